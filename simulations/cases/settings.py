@@ -1,0 +1,100 @@
+"""The keys of `case.toml`, which `--set` and sweeps override."""
+
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from tieline.networks.parts import Megawatts, Record, Share
+
+NonNegative = Annotated[float, Field(ge=0, le=1e7)]
+
+
+class MarketSettings(Record):
+    value_of_lost_load: Annotated[float, Field(gt=0, le=1e7)] = 1000.0
+    reserve_share: Share = 0.15
+    reliability: Annotated[float, Field(ge=0, le=0.99999)] = 0.99
+    reserve_shortfall_price: NonNegative | None = None
+    """$/MW of reserve missing in an infeasible hour; half the value of lost load by default."""
+    pricing: str = "pay-as-cleared"
+    imbalance: str = "single"
+
+
+class Requirement(Record):
+    up_mw: Megawatts
+    down_mw: Megawatts
+
+
+class RequirementSettings(Record):
+    """Fixed requirements. Whatever is not given follows equation (6)."""
+
+    system: Requirement | None = None
+    areas: dict[str, Requirement] = Field(default_factory=dict)
+
+
+class WindSettings(Record):
+    scenarios: Annotated[int, Field(ge=1)] = 100
+    correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
+    """Between every two farms. Unset: the case's matrix, else the fitted one, else the paper's 0.35."""
+    autocorrelation: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    penetration: Annotated[float, Field(ge=0, le=10)] | None = None
+    """Installed wind over peak load. Scales all farms but solar ones, and their series."""
+    model: Literal["beta", "fitted-beta", "empirical"] = "beta"
+    train_until: datetime | date | None = None
+    """A fitted model learns from the hours before this time, and runs start at it."""
+
+
+class LoadSettings(Record):
+    scale: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    forecast_error: Annotated[float, Field(ge=0, le=0.2)] = 0.0
+    """Standard deviation of each area's load, as a share of its forecast."""
+
+
+class NetworkSettings(Record):
+    zonal: bool = False
+    link_capacity_mw: Megawatts | None = None
+    """Replaces the capacity of every HVDC link, both ways."""
+
+
+class LineOverride(Record):
+    capacity_mw: Megawatts | None = None
+    reserve_share: Share | None = None
+
+
+class ReserveOffer(Record):
+    """Replaces a technology's reserve offers, the same up and down."""
+
+    capacity_share: Share | None = None
+    price_share: NonNegative | None = None
+
+
+class StrategyRule(Record):
+    """Gives strategy `use` to the agents that match every selector. Other keys are its options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    use: str
+    agent: str | None = None
+    owner: str | None = None
+    technology: str | None = None
+    area: str | None = None
+
+
+class SolverSettings(Record):
+    method: Literal["fast", "reference"] = "fast"
+    name: str = "highs"
+    """The Pyomo solver of the reference method."""
+
+
+class Settings(Record):
+    market: MarketSettings = MarketSettings()
+    requirements: RequirementSettings = RequirementSettings()
+    wind: WindSettings = WindSettings()
+    load: LoadSettings = LoadSettings()
+    network: NetworkSettings = NetworkSettings()
+    lines: dict[str, LineOverride] = Field(default_factory=dict)
+    reserve_offers: dict[str, ReserveOffer] = Field(default_factory=dict)
+    strategies: dict[str, StrategyRule] = Field(default_factory=dict)
+    designs: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Keyword arguments for each design, by its name."""
+    solver: SolverSettings = SolverSettings()
