@@ -8,6 +8,7 @@ import pandas as pd
 
 from tieline.agents.assets import Asset
 from tieline.networks import Network
+from tieline.simulations.cases.overrides import override
 from tieline.simulations.cases.settings import Settings
 
 SERIES = ("load", "load_actual", "wind_forecast", "wind_actual", "availability", "line_availability")
@@ -58,11 +59,4 @@ class Case:
 
     def with_settings(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with settings overridden by dotted key, such as `{"market.reserve_share": 0.3}`."""
-        data = self.settings.model_dump()
-        for key, value in overrides.items():
-            *tables, last = key.split(".")
-            table = data
-            for name in tables:
-                table = table.setdefault(name, {})
-            table[last] = value
-        return replace(self, settings=Settings(**data))
+        return replace(self, settings=override(self.settings, overrides))

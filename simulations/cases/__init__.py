@@ -1,0 +1,1 @@
+"""Cases: their settings, their checks, and the folder format that holds them."""
