@@ -1,5 +1,7 @@
 """A case: the grid, the population, the series and the settings."""
 
+import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -8,10 +10,13 @@ import pandas as pd
 
 from tieline.agents.assets import Asset
 from tieline.networks import Network
+from tieline.simulations.cases.checks import case_problems
+from tieline.simulations.cases.frames import own_frames
+from tieline.simulations.cases.layout import FRAMES, SERIES
 from tieline.simulations.cases.overrides import override
+from tieline.simulations.cases.parts import Parts, span
 from tieline.simulations.cases.settings import Settings
-
-SERIES = ("load", "load_actual", "wind_forecast", "wind_actual", "availability", "line_availability")
+from tieline.simulations.errors import InputError, TielineWarning
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,7 +50,40 @@ class Case:
     correlation: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "assets", tuple(sorted(self.assets, key=lambda asset: asset.name)))
+        assets = tuple(self.assets)
+        _check_types(self.network, assets, self.settings)
+        assets = tuple(sorted(assets, key=lambda asset: asset.name))
+        frames, faults = own_frames(self.frames)
+        parts = Parts(
+            self.network.buses, self.network.lines, assets, self.settings, frames, unread=frozenset(faults)
+        )
+        if problems := [*(problem for found in faults.values() for problem in found), *case_problems(parts)]:
+            raise InputError(*problems)
+        for name, value in {"assets": assets, **frames}.items():
+            object.__setattr__(self, name, value)
+        if {"scenarios", "wind_forecast"} <= frames.keys():
+            warnings.warn(
+                "the case's scenarios are the same in every hour and will not follow wind_forecast; "
+                "remove them to have scenarios drawn around each hour's forecast",
+                TielineWarning,
+                stacklevel=1,
+            )
+
+    def __repr__(self) -> str:
+        network = self.network
+        counts = {"buses": len(network.buses), "areas": len(network.areas), "lines": len(network.lines)}
+        counts |= sorted(Counter(type(asset).__name__ for asset in self.assets).items())
+        facts = [", ".join(f"{kind} {count:,}" for kind, count in counts.items())]
+        if self.frames:
+            facts.append(", ".join(self.frames))
+        if self.times is not None:
+            facts.append(span(self.times))
+        return f"<Case {self.name!r}: {'; '.join(facts)}>"
+
+    @property
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """The series, scenarios and correlation matrix that the case has, by name."""
+        return {name: getattr(self, name) for name in FRAMES if getattr(self, name) is not None}
 
     @property
     def times(self) -> pd.Index | None:
@@ -58,5 +96,19 @@ class Case:
         return replace(self, assets=[*(old for old in self.assets if old.name not in names), *assets])
 
     def with_settings(self, overrides: Mapping[str, Any]) -> Self:
-        """A copy with settings overridden by dotted key, such as `{"market.reserve_share": 0.3}`."""
+        """A copy with settings overridden by dotted key, such as `{"market.reserve_share": 0.3}`.
+
+        A key that only one table has needs no table name. `None` restores a key's default.
+        """
         return replace(self, settings=override(self.settings, overrides))
+
+
+def _check_types(network: object, assets: Sequence[object], settings: object) -> None:
+    expected = [("network", network, Network), ("settings", settings, Settings)]
+    expected += [("assets", asset, Asset) for asset in assets]
+    if problems := [
+        f"{name}: found {type(value).__name__}; expected {kind.__name__}"
+        for name, value, kind in expected
+        if not isinstance(value, kind)
+    ]:
+        raise InputError(*dict.fromkeys(problems))

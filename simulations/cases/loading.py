@@ -1,50 +1,186 @@
-"""Read a case from a folder, or by its bundled name."""
+"""Read a case from a folder, or by its bundled name, and tell all that is wrong with it at once."""
 
 import os
-import tomllib
-from collections.abc import Mapping
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tieline.agents.assets import Generator, WindFarm
-from tieline.networks import Bus, Line, Network
+from tieline.networks import Network
 from tieline.simulations.cases.bundled import BUNDLED
-from tieline.simulations.cases.case import SERIES, Case
-from tieline.simulations.cases.overrides import override
-from tieline.simulations.cases.settings import Settings
-from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.cases.case import Case
+from tieline.simulations.cases.checks import case_problems
+from tieline.simulations.cases.folder import find_files
+from tieline.simulations.cases.layout import ASSET_TABLES, FRAMES, MANIFEST, RECORD_TABLES, SERIES, TABLES
+from tieline.simulations.cases.manifest import Manifest, read_manifest
+from tieline.simulations.cases.overrides import Key
+from tieline.simulations.cases.parts import Parts, Places
+from tieline.simulations.cases.records import Origin, build, read_matrix, read_rows
+from tieline.simulations.errors import InputError, TielineWarning, suggestion
+from tieline.simulations.files.series import read_series
+from tieline.simulations.files.tables import Table, read_table
 
 
 def load_case(source: str | os.PathLike, *, settings: Mapping[str, Any] | None = None) -> Case:
-    """Read a case folder, or build a bundled case. `settings` overrides keys of `case.toml`."""
-    folder = Path(source)
-    if not folder.is_dir():
-        if str(source) not in BUNDLED:
-            raise InputError(f"{source}: no such folder or bundled case{suggestion(str(source), BUNDLED)}")
-        return BUNDLED[str(source)]().with_settings(settings or {})
-    data = tomllib.loads((folder / "case.toml").read_text())
-    data.pop("format")
-    frames = {
-        name: pd.read_csv(path, index_col=0, parse_dates=True)
-        for name in SERIES
-        if (path := folder / f"{name}.csv").exists()
-    }
-    if (folder / "scenarios.csv").exists():
-        frames["scenarios"] = pd.read_csv(folder / "scenarios.csv")
-    return Case(
-        name=folder.resolve().name,
-        network=Network(_records(Bus, folder / "buses.csv"), _records(Line, folder / "lines.csv")),
-        assets=_records(Generator, folder / "generators.csv") + _records(WindFarm, folder / "wind_farms.csv"),
-        settings=override(Settings(**data), settings or {}),
-        **frames,
-    )
+    """Read a case folder, or build a bundled case if there is no such folder.
+
+    `settings` overrides keys of `case.toml` by dotted name, before anything else is read or checked.
+    Raises `InputError` with every problem found, by file, row and column.
+    """
+    name = os.fspath(source)
+    path = Path(name)
+    try:
+        if path.name == MANIFEST and path.is_file():
+            path = path.parent
+        if path.is_dir():
+            return _Folder(path, read_manifest(path, settings or {})).case()
+        is_file = path.exists()
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from None
+    if name in BUNDLED:
+        return BUNDLED[name]().with_settings(settings or {})
+    if is_file:
+        raise InputError(f"{name}: a file, but a case is a folder; `tieline import` converts other formats")
+    raise InputError(f"{name}: no such folder or bundled case{suggestion(name, BUNDLED)}")
 
 
-def _records(kind: Any, path: Path) -> list[Any]:
-    if not path.exists():
-        return []
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    rows = table.rename(columns={table.columns[0]: "name"}).to_dict("records")
-    return [kind(**{key: value for key, value in row.items() if value}) for row in rows]
+@dataclass
+class _FilePlaces(Places):
+    manifest: Manifest
+    origins: dict[int, Origin] = field(default_factory=dict)
+    sources: dict[str, tuple[str, Sequence[int], dict[str, str]]] = field(default_factory=dict)
+    """For each frame, its file, the file's row for each of its rows, and the header of each column."""
+
+    def record(self, record: Any, column: str | None = None) -> str:
+        return self.origins[id(record)].place(column)
+
+    def cell(self, table: str, position: int | None = None, column: str | None = None) -> str:
+        label, rows, headers = self.sources[table]
+        row = f", row {rows[position]}" if position is not None and rows[position] else ""
+        return label + row + (f", column {headers.get(column, column)}" if column else "")
+
+    def setting(self, key: Key) -> str:
+        return self.manifest.place(key)
+
+
+class _Folder:
+    """One reading of a folder. A table that cannot be read is noted, and the others are still checked."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path, self.manifest = path, manifest
+        self.files, doubts = find_files(path, manifest.options)
+        self.problems = [*manifest.problems, *doubts.values()]
+        self.unread = {*doubts, *(table for table in TABLES if table not in manifest.options)}
+        self.places = _FilePlaces(manifest)
+
+    def case(self) -> Case:
+        buses, lines = self._records("buses"), self._records("lines")
+        if not buses and "buses" not in self.unread:
+            self.problems.append(f"{self.files['buses']}: found a header only; expected at least one bus")
+            self.unread.add("buses")
+        blocks = self._blocks()
+        assets = [asset for table in ASSET_TABLES for asset in self._records(table, blocks)]
+        self._check_block_owners(blocks, assets)
+        parts = Parts(buses, lines, assets, self.manifest.settings, {}, self.places)
+        parts.frames = {name: frame for name in FRAMES if (frame := self._frame(name, parts)) is not None}
+        parts.unread = frozenset(self.unread)
+        if problems := self.problems + case_problems(parts):
+            raise InputError(*problems)
+        self._warn_of_unused(parts)
+        return Case(
+            name=self.path.resolve().name,
+            network=Network(buses, lines),
+            assets=assets,
+            settings=parts.settings,
+            **parts.frames,
+        )
+
+    def _has(self, table: str) -> bool:
+        return table in self.files and table not in self.unread
+
+    @contextmanager
+    def _reading(self, table: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+            self.unread.add(table)
+
+    def _table(self, table: str, expected: Collection[str]) -> Table:
+        name = self.files[table]
+        return read_table(self.path / name, expected, self.manifest.options[table], name)
+
+    def _records(self, name: str, blocks: Mapping[str, list[Any]] | None = None) -> list[Any]:
+        layout, records = RECORD_TABLES[name], []
+        if not self._has(name):
+            return []
+        with self._reading(name):
+            table = self._table(name, layout.fields)
+            for fields, origin in read_rows(table, layout):
+                if name == "generators" and blocks and fields.get("name") in blocks:
+                    fields["blocks"] = tuple((block.mw, block.price) for block in blocks[fields["name"]])
+                records.append(build(layout, fields, origin, table.problems))
+                self.places.origins[id(records[-1])] = origin
+            self.problems += table.problems
+        return records
+
+    def _blocks(self) -> dict[str, list[Any]]:
+        blocks = defaultdict(list)
+        for block in self._records("offer_blocks"):
+            blocks[block.name].append(block)
+        return blocks
+
+    def _check_block_owners(self, blocks: Mapping[str, list[Any]], assets: list[Any]) -> None:
+        generators = {asset.name for asset in assets if isinstance(asset, ASSET_TABLES["generators"].kind)}
+        self.problems += [
+            f"{self.places.record(rows[0], 'name')}: unknown generator {name!r}"
+            + suggestion(name, sorted(generators))
+            for name, rows in blocks.items()
+            if name and name not in generators and "generators" not in self.unread
+        ]
+
+    def _frame(self, name: str, parts: Parts) -> pd.DataFrame | None:
+        if not self._has(name):
+            return None
+        with self._reading(name):
+            if name in SERIES:
+                file = self.files[name]
+                series = read_series(
+                    self.path / file, _columns(name, parts), self.manifest.options[name], file
+                )
+                self.problems += series.problems
+                self.places.sources[name] = series.label, series.rows.tolist(), series.headers
+                return series.frame
+            names = [*parts.farms, "probability"] if name == "scenarios" else list(parts.farms)
+            table = self._table(name, names)
+            frame, headers = read_matrix(table, names, labelled=name == "correlation")
+            self.problems += table.problems
+            self.places.sources[name] = table.label, table.rows, headers
+            return frame
+        return None
+
+    def _warn_of_unused(self, parts: Parts) -> None:
+        wind, unused = parts.settings.wind, []
+        if "correlation" in parts.frames and wind.correlation is not None:
+            unused.append(f"{self.files['correlation']} is not used while wind.correlation is set")
+        scenarios = parts.frames.get("scenarios")
+        if (
+            scenarios is not None
+            and "scenarios" in wind.model_fields_set
+            and wind.scenarios != len(scenarios)
+        ):
+            unused.append(f"wind.scenarios is not used, as {self.files['scenarios']} gives the scenarios")
+        for message in unused:
+            warnings.warn(message, TielineWarning, stacklevel=2)
+
+
+def _columns(series: str, parts: Parts) -> list[str]:
+    if series not in ("load", "load_actual"):
+        return list(parts.ceilings(series))
+    names = [("bus", bus.name) for bus in parts.buses] + [("area", bus.area) for bus in parts.buses]
+    return [spelling for kind, name in names for spelling in (name, f"{kind}:{name}")]

@@ -1,38 +1,70 @@
 """The keys of `case.toml`, which `--set` and sweeps override."""
 
+import re
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from tieline.networks.parts import Megawatts, Record, Share
 
 NonNegative = Annotated[float, Field(ge=0, le=1e7)]
 
 
-class MarketSettings(Record):
+def _names_no_file(advice: str) -> AfterValidator:
+    """Loading a case runs no code, so a case can name only what is built in or installed."""
+
+    def check(name: str) -> str:
+        if re.search(r"[/\\:]|\.py$|^\.", name):
+            raise ValueError(
+                f"found {name!r}; expected a name, as a case cannot run code from a file{advice}"
+            )
+        return name
+
+    return AfterValidator(check)
+
+
+def _is_no_number(when: Any) -> Any:
+    if re.fullmatch(r"[-+\d.]\d*\.?\d*", str(when)):  # pydantic would take it for seconds since 1970
+        raise ValueError(f"found {when}; expected a date such as 2020-04-01")
+    return when
+
+
+InstalledName = Annotated[str, _names_no_file("")]
+
+
+class _Table(Record):
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+            raise ValueError(f"found {str(value).lower()}; expected a value other than true or false")
+        return value
+
+
+class MarketSettings(_Table):
     value_of_lost_load: Annotated[float, Field(gt=0, le=1e7)] = 1000.0
     reserve_share: Share = 0.15
     reliability: Annotated[float, Field(ge=0, le=0.99999)] = 0.99
     reserve_shortfall_price: NonNegative | None = None
     """$/MW of reserve missing in an infeasible hour; half the value of lost load by default."""
-    pricing: str = "pay-as-cleared"
-    imbalance: str = "single"
+    pricing: InstalledName = "pay-as-cleared"
+    imbalance: InstalledName = "single"
 
 
-class Requirement(Record):
+class Requirement(_Table):
     up_mw: Megawatts
     down_mw: Megawatts
 
 
-class RequirementSettings(Record):
+class RequirementSettings(_Table):
     """Fixed requirements. Whatever is not given follows equation (6)."""
 
     system: Requirement | None = None
     areas: dict[str, Requirement] = Field(default_factory=dict)
 
 
-class WindSettings(Record):
+class WindSettings(_Table):
     scenarios: Annotated[int, Field(ge=1)] = 100
     correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
     """Between every two farms. Unset: the case's matrix, else the fitted one, else the paper's 0.35."""
@@ -40,53 +72,53 @@ class WindSettings(Record):
     penetration: Annotated[float, Field(ge=0, le=10)] | None = None
     """Installed wind over peak load. Scales all farms but solar ones, and their series."""
     model: Literal["beta", "fitted-beta", "empirical"] = "beta"
-    train_until: datetime | date | None = None
+    train_until: Annotated[datetime | date | None, BeforeValidator(_is_no_number)] = None
     """A fitted model learns from the hours before this time, and runs start at it."""
 
 
-class LoadSettings(Record):
+class LoadSettings(_Table):
     scale: Annotated[float, Field(ge=0, le=1000)] = 1.0
     forecast_error: Annotated[float, Field(ge=0, le=0.2)] = 0.0
     """Standard deviation of each area's load, as a share of its forecast."""
 
 
-class NetworkSettings(Record):
+class NetworkSettings(_Table):
     zonal: bool = False
     link_capacity_mw: Megawatts | None = None
     """Replaces the capacity of every HVDC link, both ways."""
 
 
-class LineOverride(Record):
+class LineOverride(_Table):
     capacity_mw: Megawatts | None = None
     reserve_share: Share | None = None
 
 
-class ReserveOffer(Record):
+class ReserveOffer(_Table):
     """Replaces a technology's reserve offers, the same up and down."""
 
     capacity_share: Share | None = None
     price_share: NonNegative | None = None
 
 
-class StrategyRule(Record):
+class StrategyRule(_Table):
     """Gives strategy `use` to the agents that match every selector. Other keys are its options."""
 
     model_config = ConfigDict(extra="allow")
 
-    use: str
+    use: Annotated[str, _names_no_file("; pass your own strategy with --strategy")]
     agent: str | None = None
     owner: str | None = None
     technology: str | None = None
     area: str | None = None
 
 
-class SolverSettings(Record):
+class SolverSettings(_Table):
     method: Literal["fast", "reference"] = "fast"
-    name: str = "highs"
+    name: InstalledName = "highs"
     """The Pyomo solver of the reference method."""
 
 
-class Settings(Record):
+class Settings(_Table):
     market: MarketSettings = MarketSettings()
     requirements: RequirementSettings = RequirementSettings()
     wind: WindSettings = WindSettings()

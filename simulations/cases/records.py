@@ -1,0 +1,153 @@
+"""From tables to buses, lines and assets, and to the scenarios and the correlation matrix."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from math import isnan, nan
+from typing import Any, get_args, get_origin
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from tieline.simulations import limits
+from tieline.simulations.cases.faults import faults
+from tieline.simulations.cases.layout import RecordTable
+from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.files.numbers import read_numbers
+from tieline.simulations.files.series import respell, spellings_of, value_columns
+from tieline.simulations.files.tables import Table, fold, slug
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The row that a record came from."""
+
+    table: Table
+    position: int
+    columns: dict[str, int]
+
+    def place(self, field: str | None = None) -> str:
+        """The row, and the column of a field."""
+        if field is None or field in self.columns:
+            return self.table.place(self.position, self.columns.get(field or ""))
+        return f"{self.table.place(self.position)}, column {field}"
+
+
+def read_rows(table: Table, layout: RecordTable) -> list[tuple[dict[str, Any], Origin]]:
+    """Each row's fields. An empty cell is left out, and one that is already reported is NaN."""
+    limits.require(f"{table.label}, rows", len(table.rows), layout.row_limit)
+    columns = _field_columns(table, layout)
+    numeric = {field: n for field, n in columns.items() if _is_numeric(layout, field)}
+    cells: dict[str, list[Any]] = {field: table.texts(n) for field, n in columns.items()}
+    for (field, n), numbers in zip(numeric.items(), read_numbers(table, list(numeric.values())), strict=True):
+        gaps = np.isnan(numbers.values) & ~numbers.refused
+        is_optional = not layout.kind.model_fields[field].is_required()
+        expected = "a number, or an empty cell" if is_optional else "a number"
+        texts = cells[field]
+        table.report(
+            n, ((at, f"found {texts[at]!r}; expected {expected}") for at in np.flatnonzero(gaps) if texts[at])
+        )
+        cells[field] = [
+            value if text else "" for value, text in zip(numbers.values.tolist(), texts, strict=True)
+        ]
+    if "kind" in cells:
+        cells["kind"] = [text.lower() for text in cells["kind"]]
+    return [
+        (
+            {field: values[at] for field, values in cells.items() if values[at] != ""},
+            Origin(table, at, columns),
+        )
+        for at in range(len(table.rows))
+    ]
+
+
+def build(layout: RecordTable, fields: dict[str, Any], origin: Origin, problems: list[str]) -> Any:
+    """The record. If it is at fault, `problems` is told, and a stand-in lets the cross-checks go on."""
+    try:
+        return layout.kind(**fields)
+    except ValidationError as error:
+        blanks = {}
+        for (field, *_), fault in faults(error):
+            blanks[field] = nan if _is_numeric(layout, field) else ""
+            if field == "blocks":
+                if not any(isnan(number) for block in fields["blocks"] for number in block):
+                    problems.append(f"{origin.place()}, its offer blocks: {fault}")
+            elif not _is_reported(layout, field, fields, origin):
+                problems.append(f"{origin.place(field)}: {fault}")
+        return layout.kind.model_construct(**{**fields, **blanks})
+
+
+def _is_reported(layout: RecordTable, field: str, fields: dict[str, Any], origin: Origin) -> bool:
+    """A cell that is no number is told when it is read, and a missing column once for the whole table."""
+    if field not in origin.columns:
+        return layout.kind.model_fields[field].is_required()
+    return isinstance(value := fields.get(field), float) and isnan(value)
+
+
+def read_matrix(
+    table: Table, names: Collection[str], *, labelled: bool
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A table of numbers, and the header of each column. If `labelled`, the first column names the rows."""
+    if not table.rows:
+        raise InputError(f"{table.label}: found a header only; expected rows")
+    labels = [0] if labelled or (slug(table.headers[0]) == "scenario" and "scenario" not in names) else []
+    if (
+        labelled
+        and len(table.headers) == len(table.rows)
+        and set(map(fold, table.headers)) == set(map(fold, names))
+    ):
+        labels = []  # a square of numbers, with its rows in the order of its columns
+    chosen = value_columns(table, names, skip=labels)
+    values = {}
+    for (name, n), numbers in zip(chosen.items(), read_numbers(table, list(chosen.values())), strict=True):
+        is_gap = ~np.isfinite(numbers.values) & ~numbers.refused
+        texts = table.columns[n]
+        table.report(n, ((at, f"found {texts[at]!r}; expected a number") for at in np.flatnonzero(is_gap)))
+        values[name] = np.where(is_gap, nan, numbers.values)
+    index = None
+    if labelled:
+        spellings = spellings_of(names)
+        index = [respell(text, spellings) for text in (table.texts(0) if labels else table.headers)]
+    return pd.DataFrame(values, index=index), {name: table.headers[n] for name, n in chosen.items()}
+
+
+def _is_numeric(layout: RecordTable, field: str) -> bool:
+    def holds_float(kind: Any) -> bool:
+        return kind is float or (get_origin(kind) is not tuple and any(map(holds_float, get_args(kind))))
+
+    return holds_float(layout.kind.model_fields[field].annotation)
+
+
+def _field_columns(table: Table, layout: RecordTable) -> dict[str, int]:
+    """The column of each field. Raises `InputError` if one that is required is missing."""
+    fields = layout.fields
+    columns: dict[str, int] = {}
+    for name, header in table.options.columns.items():
+        if name not in fields:
+            raise InputError(f"{table.label}: the columns option names {name!r}{suggestion(name, fields)}")
+        columns[fields[name]] = table.find(header)
+    mapped = set(columns.values())
+    ignored = {fold(name) for name in table.options.ignore_columns}
+    by_letters = {name.replace("_", ""): field for name, field in fields.items()} | {"name": "name"}
+    for n, header in enumerate(table.headers):
+        field = None if header.startswith("#") else by_letters.get(slug(header).replace("_", ""))
+        if n in mapped or fold(header) in ignored or (field is None and table.is_ignored(n)):
+            continue
+        if field is None:
+            fault = (
+                f"unknown column{suggestion(slug(header), fields)}" if header else "has values but no header"
+            )
+            table.problems.append(f"{table.place(column=n)}: {fault}")
+        elif field in columns:
+            twin = table.headers[columns[field]]
+            table.problems.append(
+                f"{table.place(column=n)}: repeats column {twin}; expected only one of them"
+            )
+        else:
+            columns[field] = n
+    required = [name for name, field in fields.items() if layout.kind.model_fields[field].is_required()]
+    missing = [name for name in required if fields[name] not in columns]
+    table.problems += [f"{table.label}: column {name!r} is missing" for name in missing]
+    if layout.key in missing:
+        raise InputError(*table.problems)
+    return columns

@@ -1,0 +1,141 @@
+"""Checks that the settings fit the case: that what they name exists, and that they can take effect."""
+
+from collections.abc import Collection, Iterator
+
+import pandas as pd
+
+from tieline.agents.assets import Dispatchable
+from tieline.networks import Line, Network
+from tieline.simulations.cases.overrides import Key
+from tieline.simulations.cases.parts import Parts, span
+from tieline.simulations.errors import suggestion
+from tieline.simulations.files.timeline import moment
+
+Faults = Iterator[tuple[Key, str]]
+
+
+def reference_problems(parts: Parts) -> Iterator[str]:
+    """The faults in the settings."""
+    checks = []
+    if "buses" not in parts.unread:
+        checks.append(_requirements)
+    if parts.unread.isdisjoint({"buses", "lines"}):
+        checks.append(_lines)
+    if parts.has_all_assets and "buses" not in parts.unread:
+        checks += [_reserve_offers, _strategies, _wind, _training]
+    for check in checks:
+        yield from (f"{parts.places.setting(key)}: {fault}" for key, fault in check(parts))
+
+
+def _unknown(key: Key, kind: str, name: str, known: Collection[str]) -> Faults:
+    if name not in known:
+        yield key, f"unknown {kind} {name!r}{suggestion(name, sorted(filter(None, known)))}"
+
+
+def _requirements(parts: Parts) -> Faults:
+    areas = {bus.area for bus in parts.buses}
+    for area in parts.settings.requirements.areas:
+        yield from _unknown(("requirements", "areas", area), "area", area, areas)
+
+
+def _lines(parts: Parts) -> Faults:
+    settings = parts.settings
+    area = {bus.name: bus.area for bus in parts.buses}
+    lines: Collection[Line] = parts.lines
+    if settings.network.zonal:
+        try:
+            network = Network(parts.buses, parts.lines)
+        except ValueError:
+            return  # the other checks tell what is wrong with the grid
+        try:
+            lines = network.zonal().lines
+        except ValueError as error:
+            yield ("network", "zonal"), str(error)
+            return
+        area = {name: name for name in network.areas}
+    by_name = {line.name: line for line in lines}
+    for name, change in settings.lines.items():
+        yield from _unknown(
+            ("lines", name), "zonal line" if settings.network.zonal else "line", name, by_name
+        )
+        line = by_name.get(name)
+        if line and change.reserve_share is not None and area.get(line.from_bus, 0) == area.get(line.to_bus):
+            yield ("lines", name, "reserve_share"), "the line is inside one area; expected one between two"
+    if settings.network.link_capacity_mw is not None and not any(line.kind == "hvdc" for line in lines):
+        yield ("network", "link_capacity_mw"), "the case has no HVDC link; set lines.NAME.capacity_mw instead"
+
+
+def _reserve_offers(parts: Parts) -> Faults:
+    technologies = {asset.technology for asset in parts.assets if isinstance(asset, Dispatchable)}
+    for name in parts.settings.reserve_offers:
+        yield from _unknown(("reserve_offers", name), "dispatchable technology", name, technologies)
+
+
+def _strategies(parts: Parts) -> Faults:
+    if not parts.settings.strategies:
+        return
+    area = {bus.name: bus.area for bus in parts.buses}
+    agents = [
+        {
+            "agent": asset.name,
+            "owner": asset.owner,
+            "technology": asset.technology,
+            "area": area.get(asset.bus),
+        }
+        for asset in parts.assets
+    ]
+    for name, rule in parts.settings.strategies.items():
+        wanted = rule.model_dump(include={"agent", "owner", "technology", "area"}, exclude_none=True)
+        unknown = [
+            fault
+            for key, value in wanted.items()
+            for fault in _unknown(
+                ("strategies", name, key), key, value, {agent[key] or "" for agent in agents}
+            )
+        ]
+        yield from unknown
+        if not unknown and not any(wanted.items() <= agent.items() for agent in agents):
+            selectors = " and ".join(f"{key} {value!r}" for key, value in wanted.items())
+            yield ("strategies", name), f"no agent has {selectors}; expected the rule to match at least one"
+
+
+def _wind(parts: Parts) -> Faults:
+    wind, farms = parts.settings.wind, parts.farms
+    if wind.correlation is not None and wind.correlation * (len(farms) - 1) < -1:
+        least = -1 / (len(farms) - 1)
+        yield (
+            ("wind", "correlation"),
+            f"found {wind.correlation:g}; {len(farms)} farms allow no less than {least:g}",
+        )
+    scalable = (farm.capacity_mw for farm in farms.values() if farm.technology.casefold() != "solar")
+    if wind.penetration and not any(scalable):
+        yield ("wind", "penetration"), "the case has no wind capacity to scale; add a wind farm"
+
+
+def _training(parts: Parts) -> Faults:
+    wind = parts.settings.wind
+    if wind.model == "beta":
+        return
+    needs = f"model {wind.model!r} is fitted to history, so it needs"
+    if wind.train_until is None:
+        yield ("wind", "train_until"), f"{needs} the time at which training ends"
+    for name in ("wind_forecast", "wind_actual"):
+        if name in parts.frames:
+            if missing := [farm for farm in parts.farms if farm not in parts.frames[name].columns]:
+                yield ("wind", "model"), f"{needs} every farm in {name}, which lacks {', '.join(missing)}"
+        elif name not in parts.unread:
+            yield ("wind", "model"), f"{needs} the series {name}"
+    if wind.train_until is None or "wind_forecast" not in parts.frames:
+        return
+    times = parts.frames["wind_forecast"].index
+    if not isinstance(times, pd.DatetimeIndex):
+        yield ("wind", "train_until"), f"{needs} series with times; found hour numbers"
+        return
+    try:
+        if not times[0] < moment(wind.train_until, times.tz) <= times[-1]:
+            yield (
+                ("wind", "train_until"),
+                f"found {wind.train_until}; expected a time inside the {span(times)}",
+            )
+    except ValueError as error:
+        yield ("wind", "train_until"), str(error)
