@@ -34,6 +34,7 @@ class Network:
         self.to_bus: Indices = np.array([self.bus_index[line.to_bus] for line in self.lines], np.intp)
         self.is_ac: Mask = np.array([line.kind == "ac" for line in self.lines], bool)
         self.is_tie: Mask = self.bus_area[self.from_bus] != self.bus_area[self.to_bus]
+        self.tie_areas: Indices = self.bus_area[np.column_stack([self.from_bus, self.to_bus])[self.is_tie]]
         self.loss_share: Floats = np.array([line.loss_share for line in self.lines], float)
 
     def _check(self) -> None:

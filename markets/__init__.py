@@ -1,0 +1,24 @@
+"""Offers and outcomes, the operator interface, the designs, their Pyomo blocks, solving and settlement."""
+
+from tieline.markets import blocks
+from tieline.markets.auction import Auction
+from tieline.markets.errors import MarketError, ShortfallError
+from tieline.markets.market import Design, Market
+from tieline.markets.offers import Offer, Offers
+from tieline.markets.outcomes import Reserves, Schedule
+from tieline.markets.settlement import ImbalanceRule, PricingRule
+
+__all__ = [
+    "Auction",
+    "Design",
+    "ImbalanceRule",
+    "Market",
+    "MarketError",
+    "Offer",
+    "Offers",
+    "PricingRule",
+    "Reserves",
+    "Schedule",
+    "ShortfallError",
+    "blocks",
+]

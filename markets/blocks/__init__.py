@@ -1,0 +1,27 @@
+"""The named parts of the paper's formulations. Each adds Pyomo components to an `Auction`."""
+
+from tieline.markets.blocks.energy import energy_balance, energy_offers, energy_offers_around_reserves
+from tieline.markets.blocks.grid import power_flow
+from tieline.markets.blocks.reserves import (
+    area_requirements,
+    exchange_limits,
+    headroom,
+    reserve_capacity,
+    reserve_offers,
+    system_requirements,
+)
+from tieline.markets.blocks.scenarios import expected_balancing
+
+__all__ = [
+    "area_requirements",
+    "energy_balance",
+    "energy_offers",
+    "energy_offers_around_reserves",
+    "exchange_limits",
+    "expected_balancing",
+    "headroom",
+    "power_flow",
+    "reserve_capacity",
+    "reserve_offers",
+    "system_requirements",
+]

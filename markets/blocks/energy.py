@@ -1,0 +1,109 @@
+"""Day-ahead energy: the offers and the balance."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tieline.markets.auction import Auction, Data
+from tieline.markets.errors import OfferError
+from tieline.markets.offers import Offers
+from tieline.markets.outcomes import Reserves
+from tieline.networks.network import Floats
+
+
+def energy_offers(m: Auction, *, wind_limit: Literal["offer", "capacity"] = "offer") -> None:
+    """`block[b]`, `output[i]` and the energy cost of (8a), (9a). Equal offers share pro rata.
+
+    Wind is limited by its offer (9c), or by its capacity (8d). In the second case, ties go to the
+    schedule nearest the offer.
+    """
+    if wind_limit == "offer":
+        add_blocks(m, None, m.input("block_mw", lambda d: d.offers.block_mw))
+    else:
+        add_blocks(m, None, m.input("block_mw", _up_to_capacity))
+        farms = m.layout.farm_blocks
+        m.break_ties(
+            {b: m.block[b] for b in farms.tolist()},
+            size=lambda d: d.offers.fleet.farm_capacity_mw,
+            target=lambda d: d.offers.block_mw[farms],
+            rank=0,
+        )
+    m.break_ties(m.block, size=lambda d: d.offers.block_mw)
+
+
+def energy_offers_around_reserves(m: Auction) -> None:
+    """As `energy_offers`, within what the argument `reserves` leaves: (12c), (12d), (12e)."""
+    limits = m.input("block_limits_mw", lambda d: _around(d.offers, d.given["reserves"]))
+    add_blocks(m, limits, None)
+    m.break_ties(m.block, size=lambda d: d.offers.block_mw)
+
+
+def energy_balance(m: Auction) -> None:
+    """(8b), (9b), (12b): `balance[n]`, whose dual is the day-ahead price. Input `load_mw` is by bus."""
+    load = m.input("load_mw", lambda d: d.market.load_mw)
+    deficit, surplus = add_imbalance(m, "", "day-ahead")
+    supply = by_bus(m, m.output)
+    m.balance = pyo.Constraint(
+        range(len(supply)), rule=lambda _, n: supply[n] + m.inflow[n] + deficit[n] - surplus[n] == load[n]
+    )
+
+
+def add_blocks(m: Auction, limits: Any, size: Any, minimum: Any = None) -> None:
+    """Blocks between `limits[0]` and `limits[1]`, or else between 0 and `size`."""
+    blocks = range(len(m.layout.owner))
+    price = m.input("block_price", lambda d: d.offers.block_price)
+    if minimum is None:
+        minimum = m.input("minimum_mw", lambda d: d.offers.minimum_mw)
+    m.block = pyo.Var(
+        blocks, bounds=lambda _, b: (0.0, size[b]) if limits is None else (limits[0, b], limits[1, b])
+    )
+    m.output = pyo.Expression(
+        range(len(m.fleet.names)),
+        rule=lambda _, i: minimum[i] + sum(m.block[b] for b in m.layout.blocks_of(i)),
+    )
+    m.energy_cost = pyo.Expression(expr=sum(price[b] * m.block[b] for b in blocks))
+    m.add_cost(m.energy_cost)
+
+
+def add_imbalance(m: Auction, prefix: str, floor: str) -> tuple[Any, Any]:
+    """The deficit and surplus by bus that an infeasible hour may use, at the value of lost load."""
+    buses = [bus.name for bus in m.network.buses]
+    made = []
+    for name in ("deficit", "surplus"):
+        price = _deficit_in_real_time if (name, floor) == ("deficit", "balancing") else _value_of_lost_load
+        made.append(m.shortfall(prefix + name, floor=floor, kind=f"energy {name}", places=buses, price=price))
+        m.break_ties(made[-1], size=lambda d: np.maximum(d.market.load_mw, 1.0))
+    return made[0], made[1]
+
+
+def by_bus(m: Auction, by_unit: Any) -> list[Any]:
+    terms: list[list[Any]] = [[] for _ in m.network.buses]
+    for unit, bus in enumerate(m.fleet.bus.tolist()):
+        terms[bus].append(by_unit[unit])
+    return [sum(at_bus) for at_bus in terms]
+
+
+def _value_of_lost_load(data: Data) -> float:
+    return data.market.value_of_lost_load
+
+
+def _deficit_in_real_time(data: Data) -> float:
+    """A little dearer than shedding, which must be used up first."""
+    return data.market.value_of_lost_load * 1.001
+
+
+def _up_to_capacity(data: Data) -> Floats:
+    size = data.offers.block_mw.copy()
+    size[data.offers.layout.farm_blocks] = data.offers.fleet.farm_capacity_mw
+    return size
+
+
+def _around(offers: Offers, reserves: Reserves) -> tuple[Floats, Floats]:
+    low, high = offers.minimum_mw + reserves.down_mw, offers.maximum_mw - reserves.up_mw
+    for i in (low > high + 1e-6).nonzero()[0]:
+        raise OfferError(
+            f"{offers.fleet.names[i]!r} holds {reserves.up_mw[i] + reserves.down_mw[i]:g} MW of reserve, but "
+            f"its energy offer spans only {offers.maximum_mw[i] - offers.minimum_mw[i]:g} MW"
+        )
+    return offers.fill(low), offers.fill(np.maximum(low, high))

@@ -1,0 +1,62 @@
+"""Flows and their limits."""
+
+from math import radians
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tieline.markets.auction import Auction, Data
+from tieline.markets.conditions import BACKWARD, FORWARD
+from tieline.networks.network import susceptance_mw
+
+
+def power_flow(m: Auction) -> None:
+    """(9j)-(9m), (12f)-(12i): `flow[l]`, and `inflow[n]`, the net import of each bus.
+
+    Input `capacity_mw`, by line and direction, defaults to the whole capacity.
+    """
+    add_flows(m, m, m.input("capacity_mw", lambda d: d.market.capacity_mw))
+    m.break_ties(m.flow, size=link_size, rank=2)
+
+
+def link_size(data: Data) -> Any:
+    """Parallel links share pro rata to capacity. AC flows follow from the rest, so they hardly count."""
+    return np.where(data.market.network.is_ac, 1e9, data.market.capacity_mw.max(axis=1, initial=0.0))
+
+
+def add_flows(m: Auction, stage: Any, capacity: Any) -> None:
+    """The grid of one stage: the day-ahead market, real time or a scenario.
+
+    AC: `f = B (δ_from - δ_to - shift)`, with one reference angle an island. A lossy link has a part
+    for each direction, of which only one may run.
+    """
+    network = m.network
+    lines, buses = range(len(network.lines)), range(len(network.buses))
+    start, end = network.from_bus.tolist(), network.to_bus.tolist()
+    stage.flow = pyo.Var(lines, bounds=lambda _, k: (-capacity[k, BACKWARD], capacity[k, FORWARD]))
+
+    stage.angle = pyo.Var([bus for island in network.islands for bus in island[1:]])
+    angle = dict(stage.angle.items())
+
+    def dc_power_flow(_: Any, k: int) -> Any:
+        line, first, second = network.lines[k], angle.get(start[k], 0.0), angle.get(end[k], 0.0)
+        return stage.flow[k] == susceptance_mw(line) * (first - second - radians(line.phase_shift_deg))
+
+    stage.dc_power_flow = pyo.Constraint(np.flatnonzero(network.is_ac).tolist(), rule=dc_power_flow)
+
+    lossy = np.flatnonzero(network.loss_share).tolist()
+    stage.sent = pyo.Var(lossy, [FORWARD, BACKWARD], bounds=lambda _, k, way: (0.0, capacity[k, way]))
+    stage.net_flow = pyo.Constraint(
+        lossy, rule=lambda _, k: stage.flow[k] == stage.sent[k, FORWARD] - stage.sent[k, BACKWARD]
+    )
+    m.declared.one_way += [(stage.sent[k, FORWARD], stage.sent[k, BACKWARD]) for k in lossy]
+
+    terms: list[list[Any]] = [[] for _ in buses]
+    for k in lines:
+        terms[start[k]].append(-stage.flow[k])
+        terms[end[k]].append(stage.flow[k])
+    for k in lossy:
+        terms[end[k]].append(-network.lines[k].loss_share * stage.sent[k, FORWARD])
+        terms[start[k]].append(-network.lines[k].loss_share * stage.sent[k, BACKWARD])
+    stage.inflow = pyo.Expression(buses, rule=lambda _, n: sum(terms[n]))

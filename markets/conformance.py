@@ -1,0 +1,89 @@
+"""What every design's outcome must satisfy, checked without any solver."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tieline.markets.conditions import BACKWARD, FORWARD, Realization
+from tieline.markets.outcomes import Dispatch, Schedule, line_ends
+from tieline.networks import Network
+from tieline.networks.network import Floats, Indices
+from tieline.networks.power_flow import shift_factors
+
+TOLERANCE_MW = 1e-4
+
+
+class Conformance:
+    """Lists, in words, each way in which an outcome breaks a balance, a limit or an offer."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._buses = [bus.name for bus in network.buses]
+        self._lines = [line.name for line in network.lines]
+        self._factors, self._offset = shift_factors(network)
+
+    def of_schedule(self, schedule: Schedule, *, load_mw: Floats, capacity_mw: Floats) -> Iterator[str]:
+        offers, reserves, output = schedule.offers, schedule.reserves, schedule.output_mw
+        fleet, units = offers.fleet, offers.fleet.names
+        most = offers.maximum_mw.copy()
+        most[fleet.is_farm] = fleet.farm_capacity_mw
+        yield from _over(output + reserves.up_mw - most, units, "output plus up reserve exceeds the offer of")
+        yield from _over(
+            offers.minimum_mw + reserves.down_mw - output,
+            units,
+            "output less down reserve is under the minimum of",
+        )
+        for way, held, offered in (
+            ("up", reserves.up_mw, reserves.offers.reserve_up_mw),
+            ("down", reserves.down_mw, reserves.offers.reserve_down_mw),
+        ):
+            yield from _over(
+                np.maximum(held - offered, -held), units, f"{way} reserve is outside the offer of"
+            )
+        declared = np.zeros(len(load_mw))
+        for shortfall in schedule.shortfalls:
+            if shortfall.floor == "day-ahead":
+                declared[self.network.bus_index[shortfall.place]] += shortfall.mw
+        yield from _over(
+            np.abs(schedule.load_mw - load_mw) - declared, self._buses, "cleared load is not the demand at"
+        )
+        yield from _over(np.abs(schedule.price * 0), self._buses, "there is no price at")
+        yield from self._grid("day-ahead", fleet.bus, output, schedule.load_mw, schedule.flow_mw, capacity_mw)
+
+    def of_dispatch(
+        self, dispatch: Dispatch, schedule: Schedule, realization: Realization, *, capacity_mw: Floats
+    ) -> Iterator[str]:
+        fleet, reserves = schedule.offers.fleet, schedule.reserves
+        low = (schedule.output_mw - reserves.down_mw) * ~realization.tripped
+        high = (schedule.output_mw + reserves.up_mw) * ~realization.tripped
+        low[fleet.is_farm], high[fleet.is_farm] = 0.0, realization.wind_mw
+        outside = np.maximum(dispatch.output_mw - high, low - dispatch.output_mw)
+        yield from _over(outside, fleet.names, "real-time output is outside the reserve or the wind of")
+        served = realization.load_mw - dispatch.shed_mw + dispatch.surplus_mw
+        yield from self._grid(
+            "real-time", fleet.bus, dispatch.output_mw, served, dispatch.flow_mw, capacity_mw
+        )
+
+    def _grid(
+        self, stage: str, bus: Indices, output: Floats, load: Floats, flow: Floats, capacity: Floats
+    ) -> Iterator[str]:
+        network, count = self.network, len(self._buses)
+        start, end = line_ends(network, flow)
+
+        def inflow(lines: np.ndarray) -> np.ndarray:
+            at_start = np.bincount(network.from_bus[lines], start[lines], count)
+            return at_start + np.bincount(network.to_bus[lines], end[lines], count)
+
+        over_ac = inflow(network.is_ac)
+        imbalance = np.bincount(bus, output, count) + over_ac + inflow(~network.is_ac) - load
+        yield from _over(np.abs(imbalance), self._buses, f"{stage} power does not balance at")
+        overload = np.maximum(flow - capacity[:, FORWARD], -flow - capacity[:, BACKWARD])
+        yield from _over(overload, self._lines, f"{stage} flow exceeds the capacity of")
+        error = np.zeros(len(flow))
+        error[network.is_ac] = np.abs(flow[network.is_ac] + self._factors @ over_ac - self._offset)
+        yield from _over(error, self._lines, f"{stage} flow breaks the DC power flow on")
+
+
+def _over(excess: Floats, names: Sequence[str], what: str) -> Iterator[str]:
+    for k in np.flatnonzero(~(excess <= TOLERANCE_MW)):
+        yield f"{what} {names[k]!r} (by {excess[k]:.6g} MW)"

@@ -1,0 +1,1 @@
+"""The built-in designs. They import only what `tieline.markets` makes public."""

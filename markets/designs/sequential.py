@@ -1,0 +1,32 @@
+"""Models (11) and (12)."""
+
+from tieline.markets import Auction, Design, Market, Schedule, blocks
+
+
+def reserve_auction(m: Auction) -> None:
+    blocks.reserve_offers(m)  # (11b), (11c)
+    blocks.reserve_capacity(m)  # (11d)
+    blocks.area_requirements(m)  # (11e), (11f)
+    blocks.exchange_limits(m)  # (11g), (11h)
+
+
+def energy_auction(m: Auction) -> None:
+    blocks.energy_offers_around_reserves(m)  # (12c)-(12e)
+    blocks.power_flow(m)  # (12f)-(12i)
+    blocks.energy_balance(m)  # (12b)
+
+
+class Sequential(Design):
+    """Reserve clears by area over a fixed share X of each tie-line; energy then gets the rest."""
+
+    name = "sequential"
+
+    def clear(self, market: Market) -> Schedule:
+        reserved = market.reserve_share[:, None] * market.capacity_mw
+        offers = market.open_gate(reserve=True)
+        reserves = market.solve(reserve_auction, offers, reserved_mw=reserved).reserves()
+        offers = market.open_gate(energy=True, reserves=reserves)
+        energy = market.solve(
+            energy_auction, offers, reserves=reserves, capacity_mw=market.capacity_mw - reserved
+        )
+        return energy.schedule(reserves=reserves, reserved_mw=reserved)

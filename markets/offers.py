@@ -1,0 +1,202 @@
+"""What an agent offers, and all agents' offers as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf, isfinite
+from operator import is_
+from typing import Any, Self
+
+import numpy as np
+
+from tieline.markets.errors import OfferError
+from tieline.networks.network import Floats, Indices, Mask
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Offer:
+    """One agent's terms for one hour. Output is negative when the agent buys.
+
+    Attributes:
+        blocks: `(MW, $/MWh)` pairs of rising price, stacked on top of the minimum.
+        minimum_mw: the least output that the agent accepts.
+        minimum_cost: $ for the hour at that output.
+        reserve_up_mw, reserve_down_mw: the most reserve that it will hold.
+        reserve_up_price, reserve_down_price: $/MW for the hour.
+    """
+
+    blocks: tuple[tuple[float, float], ...] = ()
+    minimum_mw: float = 0.0
+    minimum_cost: float = 0.0
+    reserve_up_mw: float = 0.0
+    reserve_down_mw: float = 0.0
+    reserve_up_price: float = 0.0
+    reserve_down_price: float = 0.0
+
+    def __post_init__(self) -> None:
+        cheaper = -inf
+        for mw, price in self.blocks:
+            if not (0 <= mw < inf and isfinite(price) and price >= cheaper):
+                raise ValueError(f"blocks need finite MW of 0 or more and rising prices; got {self.blocks}")
+            cheaper = price
+        if not (0 <= self.reserve_up_mw < inf and 0 <= self.reserve_down_mw < inf):
+            raise ValueError(f"reserve offers need finite MW of 0 or more; got {self}")
+        if not isfinite(
+            self.minimum_mw + self.minimum_cost + self.reserve_up_price + self.reserve_down_price
+        ):
+            raise ValueError(f"an offer needs finite numbers; got {self}")
+
+    @property
+    def maximum_mw(self) -> float:
+        return self.minimum_mw + sum(mw for mw, _ in self.blocks)
+
+    def cost(self, output_mw: float) -> float:
+        """$ for an hour at an output between the minimum and the maximum."""
+        total, left = self.minimum_cost, output_mw - self.minimum_mw
+        for mw, price in self.blocks:
+            total += price * min(mw, max(left, 0.0))
+            left -= mw
+        return total
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        return replace(self, **changes)
+
+    def limited(self, *, low_mw: float = -inf, high_mw: float = inf) -> Self:
+        """The same cost curve over a narrower range. Where the limits conflict, `high_mw` wins."""
+        high = min(high_mw, self.maximum_mw)
+        low = min(max(low_mw, self.minimum_mw), high)
+        blocks, start = [], self.minimum_mw
+        for mw, price in self.blocks:
+            blocks.append((max(min(start + mw, high) - max(start, low), 0.0), price))
+            start += mw
+        below_minimum = low < self.minimum_mw and self.minimum_mw != 0
+        return type(self)(
+            blocks=tuple(blocks),
+            minimum_mw=low,
+            minimum_cost=self.minimum_cost * low / self.minimum_mw if below_minimum else self.cost(low),
+            reserve_up_mw=min(self.reserve_up_mw, high - low),
+            reserve_down_mw=min(self.reserve_down_mw, high - low),
+            reserve_up_price=self.reserve_up_price,
+            reserve_down_price=self.reserve_down_price,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """The register of sellers. Every array by unit follows its order.
+
+    A *farm* is a weather-driven unit: it offers one block and no reserve, and in real time it
+    delivers up to what the weather gives. Any other unit moves only within the reserve that it holds.
+    """
+
+    names: tuple[str, ...]
+    bus: Indices
+    is_farm: Mask
+    farm_capacity_mw: Floats
+
+
+class Layout:
+    """Which blocks and reserve variables the units need. A model is built once for each layout."""
+
+    def __init__(self, fleet: Fleet, widths: Sequence[int], has_reserve: Sequence[bool]) -> None:
+        self.key = (tuple(widths), tuple(has_reserve))
+        self.widths, self.has_reserve = self.key
+        self.first_block: list[int] = [0, *np.cumsum(widths).tolist()]
+        self.owner: Indices = np.repeat(np.arange(len(widths)), widths)
+        self.reserve_units: Indices = np.flatnonzero(has_reserve)
+        self.farm_blocks: Indices = np.flatnonzero(fleet.is_farm[self.owner])
+
+    def blocks_of(self, unit: int) -> range:
+        return range(self.first_block[unit], self.first_block[unit + 1])
+
+
+class Offers:
+    """The offers submitted at one gate.
+
+    Each scalar field of `Offer`, and `maximum_mw`, is an array by unit here. `block_mw`,
+    `block_price` and `block_start_mw` are arrays by block, whose units are `layout.owner`.
+    """
+
+    def __init__(self, fleet: Fleet, items: Sequence[Offer], previous: "Offers | None" = None) -> None:
+        self.fleet, self.items = fleet, items
+        if previous is not None and (changed := previous._changes(items)) is not None:
+            self.layout: Layout = previous.layout
+            self._units: Floats = previous._units.copy()
+            self._blocks: Floats = previous._blocks.copy()
+        else:
+            changed = list(range(len(items)))
+            self.layout = _layout(fleet, items, previous.layout if previous else None)
+            self._units, self._blocks = np.zeros((7, len(items))), np.zeros((3, len(self.layout.owner)))
+        self._write(changed)
+        self._units.flags.writeable = self._blocks.flags.writeable = False
+        self.minimum_mw, self.maximum_mw, self.minimum_cost = self._units[:3]
+        self.reserve_up_mw, self.reserve_down_mw = self._units[3:5]
+        self.reserve_up_price, self.reserve_down_price = self._units[5:]
+        self.block_mw, self.block_price, self.block_start_mw = self._blocks
+
+    def updated(self, items: Sequence[Offer]) -> "Offers":
+        return self if self.holds(items) else Offers(self.fleet, items, self)
+
+    def holds(self, items: Sequence[Offer]) -> bool:
+        """Whether these are the very objects that the arrays were made from."""
+        return all(map(is_, self.items, items))
+
+    def _changes(self, items: Sequence[Offer]) -> list[int] | None:
+        """The units whose offer is another object now, or None if one no longer fits the layout."""
+        changed = [i for i, (old, new) in enumerate(zip(self.items, items, strict=True)) if old is not new]
+        widths, has_reserve = self.layout.key
+        for i in changed:
+            if len(items[i].blocks) > widths[i] or (not has_reserve[i] and _offers_reserve(items[i])):
+                return None
+        return changed
+
+    def _write(self, units: list[int]) -> None:
+        rows, places, blocks = [], [], []
+        for i in units:
+            offer = self.items[i]
+            top, price = offer.minimum_mw, 0.0
+            for k, place in enumerate(self.layout.blocks_of(i)):
+                mw, price = offer.blocks[k] if k < len(offer.blocks) else (0.0, price)
+                places.append(place)
+                blocks.append((mw, price, top))
+                top += mw
+            up, down = offer.reserve_up_mw, offer.reserve_down_mw
+            prices = offer.reserve_up_price, offer.reserve_down_price
+            rows.append((offer.minimum_mw, top, offer.minimum_cost, up, down, *prices))
+        if units:
+            self._units.T[units], self._blocks.T[places] = rows, blocks
+
+    def fill(self, output_mw: Floats) -> Floats:
+        """MW of each block when the units produce `output_mw`, cheapest block first."""
+        above = np.maximum(output_mw[self.layout.owner] - self.block_start_mw, 0.0)
+        filled = np.minimum(above, self.block_mw)
+        filled[self.layout.farm_blocks] = above[self.layout.farm_blocks]
+        return filled
+
+    def output(self, block_mw: Floats) -> Floats:
+        """Each unit's output when its blocks are filled so."""
+        return self.minimum_mw + np.bincount(self.layout.owner, block_mw, len(self.items))
+
+    def energy_cost(self, output_mw: Floats) -> Floats:
+        """$ by unit for an hour at `output_mw`."""
+        by_block = self.fill(output_mw) * self.block_price
+        return self.minimum_cost + np.bincount(self.layout.owner, by_block, len(self.items))
+
+    def reserve_cost(self, up_mw: Floats, down_mw: Floats) -> Floats:
+        """$ by unit for holding this reserve."""
+        return up_mw * self.reserve_up_price + down_mw * self.reserve_down_price
+
+
+def _offers_reserve(offer: Offer) -> bool:
+    return offer.reserve_up_mw > 0 or offer.reserve_down_mw > 0
+
+
+def _layout(fleet: Fleet, items: Sequence[Offer], at_least: Layout | None) -> Layout:
+    widths = np.array([max(len(offer.blocks), 1) for offer in items], np.intp)
+    has_reserve = np.array([_offers_reserve(offer) for offer in items], bool)
+    for i in np.flatnonzero(fleet.is_farm & ((widths > 1) | has_reserve)):
+        raise OfferError(f"farm {fleet.names[i]!r} may offer one block and no reserve; got {items[i]}")
+    if at_least is not None:
+        widths = np.maximum(widths, np.array(at_least.widths, np.intp))
+        has_reserve |= np.array(at_least.has_reserve, bool)
+    return Layout(fleet, widths.tolist(), has_reserve.tolist())

@@ -1,0 +1,1 @@
+"""From a Pyomo model to a solution: compiling, warm solving, ties and decomposition."""
