@@ -1,1 +1,27 @@
-"""Agents."""
+"""Assets as a case describes them, the Mesa agents that trade them, the TSO, and bidding strategies."""
+
+from tieline.agents.assets import Asset, FlexibleDemand, Generator, Storage, WindFarm
+from tieline.agents.messages import Gate, Result
+from tieline.agents.participant import Participant, Strategy, Truthful
+from tieline.agents.strategies.learning import Learning
+from tieline.agents.strategies.market_power import Markup, Withholding
+from tieline.agents.strategies.opportunity_cost import OpportunityCost
+from tieline.agents.strategies.wind_quantile import WindQuantile
+
+__all__ = [
+    "Asset",
+    "FlexibleDemand",
+    "Gate",
+    "Generator",
+    "Learning",
+    "Markup",
+    "OpportunityCost",
+    "Participant",
+    "Result",
+    "Storage",
+    "Strategy",
+    "Truthful",
+    "WindFarm",
+    "WindQuantile",
+    "Withholding",
+]

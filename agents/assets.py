@@ -4,8 +4,14 @@ from itertools import pairwise
 from math import isclose
 from typing import Annotated, Self
 
+import mesa
 from pydantic import Field, model_validator
 
+from tieline.agents.demand import DemandAgent
+from tieline.agents.generator import GeneratorAgent
+from tieline.agents.participant import Participant
+from tieline.agents.storage import StorageAgent
+from tieline.agents.wind_farm import WindFarmAgent
 from tieline.networks.parts import Megawatts, Name, Record, Share, SignedMegawatts
 
 Price = Annotated[float, Field(ge=-1e7, le=1e7)]
@@ -21,6 +27,10 @@ class Asset(Record):
     bus: Name
     technology: str = ""
     owner: str = ""
+
+    def create_agent(self, model: mesa.Model) -> Participant:
+        """The agent that trades this asset. A new kind of asset overrides it."""
+        raise NotImplementedError(f"{type(self).__name__} must define create_agent(self, model)")
 
 
 class Dispatchable(Asset):
@@ -48,6 +58,9 @@ class Generator(Dispatchable):
     outage_rate: Annotated[float, Field(ge=0, lt=1)] = 0.0
     repair_hours: Annotated[float, Field(ge=1)] = 24.0
 
+    def create_agent(self, model: mesa.Model) -> Participant:
+        return GeneratorAgent(model, self)
+
     @model_validator(mode="after")
     def _curve_is_convex_and_whole(self) -> Self:
         span = self.capacity_mw - self.minimum_mw
@@ -59,7 +72,9 @@ class Generator(Dispatchable):
         if any(dearer[1] < cheaper[1] for cheaper, dearer in pairwise(self.blocks)):
             raise ValueError("blocks: prices fall from one block to the next; expected them to rise")
         if self.outage_rate > self.repair_hours / (self.repair_hours + 1):
-            raise ValueError("outage_rate: too high for repair_hours; a unit must run an hour between outages")
+            raise ValueError(
+                "outage_rate: too high for repair_hours; a unit must run an hour between outages"
+            )
         return self
 
 
@@ -74,6 +89,9 @@ class WindFarm(Asset):
     capacity_mw: Megawatts
     alpha: Shape
     beta: Shape
+
+    def create_agent(self, model: mesa.Model) -> Participant:
+        return WindFarmAgent(model, self)
 
 
 class Storage(Dispatchable):
@@ -93,6 +111,9 @@ class Storage(Dispatchable):
     wear_cost: ReservePrice = 0.0
     energy_value: Price | None = None
 
+    def create_agent(self, model: mesa.Model) -> Participant:
+        return StorageAgent(model, self)
+
 
 class FlexibleDemand(Dispatchable):
     """Demand, on top of the bus's load, that buys up to `demand_mw` while energy costs at most `price`."""
@@ -100,3 +121,6 @@ class FlexibleDemand(Dispatchable):
     technology: str = "Demand"
     demand_mw: Megawatts
     price: Price
+
+    def create_agent(self, model: mesa.Model) -> Participant:
+        return DemandAgent(model, self)

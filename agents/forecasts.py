@@ -1,0 +1,81 @@
+"""Predictive distributions, tabulated by normal score so that the copula needs only a look-up."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import betaincinv, expit, ndtr, ndtri
+
+from tieline.networks.network import Floats
+
+SCORES: Floats = np.linspace(-5.0, 5.0, 321)
+PROBABILITIES: Floats = ndtr(SCORES)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Forecast:
+    """A distribution of output: its mean, and its quantiles at `PROBABILITIES`."""
+
+    mean_mw: float
+    table_mw: Floats
+
+    def quantile(self, probability: float) -> float:
+        """The MW that output stays below with this probability."""
+        return float(np.interp(ndtri(probability), SCORES, self.table_mw))
+
+
+class PredictiveModel:
+    """The distribution of output for any point forecast, both per unit of capacity.
+
+    `row(level)` gives the mean and the table at one of the `levels`. Rows are computed when first
+    needed, and blended in between.
+    """
+
+    def __init__(self, levels: Sequence[float], row: Callable[[float], tuple[float, Floats]]) -> None:
+        self._levels, self._row = list(levels), lru_cache(maxsize=None)(row)
+
+    def forecast(self, point_mw: float, capacity_mw: float) -> Forecast:
+        level = min(max(point_mw / capacity_mw, 0.0), 1.0) if capacity_mw else 0.0
+        k = min(bisect_right(self._levels, level), len(self._levels) - 1)
+        low, high = self._levels[k - 1], self._levels[k]
+        (low_mean, low_table), (high_mean, high_table) = self._row(low), self._row(high)
+        upper = capacity_mw * (level - low) / (high - low)
+        lower = capacity_mw - upper
+        return Forecast(lower * low_mean + upper * high_mean, lower * low_table + upper * high_table)
+
+
+@lru_cache(maxsize=1024)
+def beta_forecast(alpha: float, beta: float, capacity_mw: float) -> Forecast:
+    return Forecast(
+        capacity_mw * alpha / (alpha + beta), capacity_mw * betaincinv(alpha, beta, PROBABILITIES)
+    )
+
+
+@lru_cache(maxsize=256)
+def moving_beta(concentration: float) -> PredictiveModel:
+    """A Beta whose mean is the point forecast, and whose `alpha + beta` stays."""
+
+    def row(mean: float) -> tuple[float, Floats]:
+        if mean in (0.0, 1.0):
+            return mean, np.full(len(SCORES), mean)
+        return mean, betaincinv(mean * concentration, (1 - mean) * concentration, PROBABILITIES)
+
+    return PredictiveModel([0.0, *expit(np.linspace(-9.0, 9.0, 361)).tolist(), 1.0], row)
+
+
+def look_up(tables: Floats, scores: Floats) -> Floats:
+    """Equation (7): the values, by draw and source, of normal scores in each source's table."""
+    cell, share = locate(scores)
+    flat = tables.ravel()
+    return flat[cell] * (1 - share) + flat[cell + 1] * share
+
+
+def locate(scores: Floats) -> tuple[np.ndarray, Floats]:
+    """For each score, the cell before it in the flattened tables, and how far past that cell it lies."""
+    place = np.minimum(
+        np.maximum((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0.0), len(SCORES) - 1 - 1e-9
+    )
+    cell = place.astype(np.intp)
+    return cell + len(SCORES) * np.arange(scores.shape[-1]), place - cell

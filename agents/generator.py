@@ -1,0 +1,44 @@
+"""A dispatchable unit."""
+
+from math import inf
+from typing import TYPE_CHECKING
+
+import mesa
+
+from tieline.agents.participant import Participant
+from tieline.markets import Offer
+
+if TYPE_CHECKING:
+    from tieline.agents.assets import Dispatchable, Generator
+
+
+def reserve_terms(asset: "Dispatchable") -> dict[str, float]:
+    names = "reserve_up_mw", "reserve_down_mw", "reserve_up_price", "reserve_down_price"
+    return {name: getattr(asset, name) for name in names}
+
+
+class GeneratorAgent(Participant):
+    """Its range narrows to what is available, and to what it can ramp to from its last output."""
+
+    def __init__(self, model: mesa.Model, asset: "Generator") -> None:
+        super().__init__(model, asset)
+        self._curve = self._offer = Offer(
+            blocks=asset.blocks or ((asset.capacity_mw - asset.minimum_mw, asset.price),),
+            minimum_mw=asset.minimum_mw,
+            minimum_cost=asset.fixed_cost + asset.price * asset.minimum_mw,
+            **reserve_terms(asset),
+        )
+        self._ramp_mw = asset.ramp_mw_per_hour
+        self._limits = (-inf, inf)
+
+    def costs(self) -> Offer:
+        low, high = -inf, self.available_mw
+        if self._ramp_mw is not None and self.result is not None:
+            low = self.result.output_mw - self._ramp_mw
+            high = min(high, max(self.result.output_mw + self._ramp_mw, self._curve.minimum_mw))
+        if (low, high) != self._limits:
+            self._limits = (low, high)
+            self._offer = self._curve.limited(low_mw=low, high_mw=high)
+            if self.available_mw == 0:
+                self._offer = self._offer.limited(low_mw=0.0).replace(minimum_cost=0.0)
+        return self._offer

@@ -1,0 +1,79 @@
+"""What the market tells an agent: that a gate is open, and how the hour went."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from tieline.markets import Reserves, Schedule
+from tieline.networks.network import Floats
+
+if TYPE_CHECKING:
+    from tieline.agents.participant import Participant
+
+
+@dataclass(frozen=True, kw_only=True)
+class Award:
+    """What earlier gates of this hour gave an agent. None is a product that has not cleared yet."""
+
+    energy_mw: float | None
+    reserve_up_mw: float | None
+    reserve_down_mw: float | None
+
+
+class Gate:
+    """A call for offers.
+
+    Attributes:
+        hour: hours since the start of the case.
+        energy, reserve: whether this gate buys that product.
+    """
+
+    def __init__(
+        self,
+        *,
+        hour: int,
+        energy: bool,
+        reserve: bool,
+        reserves: Reserves | None,
+        schedule: Schedule | None,
+        price_forecast: Callable[[], Floats],
+    ) -> None:
+        self.hour, self.energy, self.reserve = hour, energy, reserve
+        self._reserves, self._schedule, self._price_forecast = reserves, schedule, price_forecast
+
+    def awarded(self, agent: "Participant") -> Award:
+        reserves, schedule = self._reserves, self._schedule
+        return Award(
+            energy_mw=None if schedule is None else float(schedule.output_mw[agent.index]),
+            reserve_up_mw=None if reserves is None else float(reserves.up_mw[agent.index]),
+            reserve_down_mw=None if reserves is None else float(reserves.down_mw[agent.index]),
+        )
+
+    def expected_price(self, agent: "Participant") -> float:
+        """The public forecast of the day-ahead price at the agent's bus, in $/MWh.
+
+        It is the price of an energy-only market at true costs and mean wind, with storage idle.
+        """
+        return float(self._price_forecast()[agent.bus_index])
+
+
+@dataclass(slots=True)
+class Result:
+    """An agent's own copy of how an hour went. Prices are those of its bus or area; money is in $."""
+
+    schedule_mw: float
+    reserve_up_mw: float
+    reserve_down_mw: float
+    output_mw: float
+    day_ahead_price: float
+    reserve_up_price: float
+    reserve_down_price: float
+    balancing_price: float
+    surplus_price: float
+    deficit_price: float
+    revenue: float
+    cost: float
+
+    @property
+    def profit(self) -> float:
+        return self.revenue - self.cost

@@ -1,0 +1,69 @@
+"""The base of every agent that trades, and of its bidding strategy."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from math import inf
+from typing import Any, ClassVar
+from zlib import crc32
+
+import mesa
+import numpy as np
+
+from tieline.agents.messages import Gate, Result
+from tieline.markets import Offer
+
+
+class Strategy(ABC):
+    """How an agent turns its costs into an offer. Each agent gets its own copy, so it may keep state."""
+
+    @abstractmethod
+    def offer(self, agent: "Participant", gate: Gate) -> Offer:
+        """The agent's offer at this gate. `agent.truthful_offer(gate)` is the usual starting point."""
+
+    def learn(self, agent: "Participant", result: Result) -> None:  # noqa: B027
+        """Called once an hour, after settlement."""
+
+
+class Truthful(Strategy):
+    """Offers all that the agent has, at cost."""
+
+    def offer(self, agent: "Participant", gate: Gate) -> Offer:
+        return agent.truthful_offer(gate)
+
+
+class Participant(mesa.Agent):
+    """A Mesa agent that trades one asset. A new kind defines `costs`, and `hear` if it has state.
+
+    Attributes:
+        asset: what the case says about it.
+        strategy: makes its offers.
+        available_mw: this hour's limit from the availability series or an outage.
+        result: the last hour's, or None in the first.
+    """
+
+    shapes_price_forecast: ClassVar[bool] = True
+
+    def __init__(self, model: mesa.Model, asset: Any) -> None:
+        super().__init__(model)
+        self.asset = asset
+        self.name: str = asset.name
+        self.strategy: Strategy = Truthful()
+        self.available_mw = inf
+        self.result: Result | None = None
+        self.index = self.bus_index = -1
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The agent's own random numbers. They depend on the seed, the episode and its name alone."""
+        return np.random.default_rng([self.model.seed, self.model.episode, 0, crc32(self.name.encode())])
+
+    def costs(self) -> Offer:
+        """This hour's physical limits and true costs. Operating cost is counted from them."""
+        raise NotImplementedError(f"{type(self).__name__} must define costs(self)")
+
+    def truthful_offer(self, gate: Gate) -> Offer:
+        """What a price taker would offer."""
+        return self.costs()
+
+    def hear(self, result: Result) -> None:
+        """Update the agent's state after the hour."""

@@ -1,0 +1,55 @@
+"""A mark-up learned from the agent's own profit."""
+
+from collections.abc import Sequence
+
+from tieline.agents.messages import Gate, Result
+from tieline.agents.participant import Participant, Strategy
+from tieline.agents.strategies.market_power import marked_up
+from tieline.markets import Offer
+
+
+class Learning(Strategy):
+    """An epsilon-greedy bandit that picks one of several energy mark-ups each hour.
+
+    It tries each once. After that it explores at the rate `exploration`, and otherwise takes `best`.
+    An estimate is the mean profit of an arm's last `memory` or so plays.
+    """
+
+    def __init__(
+        self,
+        *,
+        markups: Sequence[float] = (0.0, 0.1, 0.25, 0.5, 1.0),
+        exploration: float = 0.1,
+        memory: float = 50,
+    ) -> None:
+        if not markups or min(markups) < -1:
+            raise ValueError(f"markups must list shares of the price, each -1 or more; got {markups}")
+        if not (0 <= exploration <= 1 and memory >= 1):
+            raise ValueError("exploration must be between 0 and 1, and memory 1 or more")
+        self.markups, self.exploration, self.memory = sorted(markups), exploration, memory
+        self._plays, self._profit = [0] * len(markups), [0.0] * len(markups)
+        self._arm: int | None = None
+
+    @property
+    def best(self) -> float:
+        """The mark-up with the highest estimated profit; the lowest of those within a cent of it."""
+        return self.markups[self._best_arm()]
+
+    def _best_arm(self) -> int:
+        return next(arm for arm, profit in enumerate(self._profit) if profit >= max(self._profit) - 0.01)
+
+    def offer(self, agent: Participant, gate: Gate) -> Offer:
+        if self._arm is None:
+            if 0 in self._plays:
+                self._arm = self._plays.index(0)
+            elif agent.rng.random() < self.exploration:
+                self._arm = int(agent.rng.integers(len(self.markups)))
+            else:
+                self._arm = self._best_arm()
+        return marked_up(agent.truthful_offer(gate), self.markups[self._arm], 0.0)
+
+    def learn(self, agent: Participant, result: Result) -> None:
+        if (arm := self._arm) is not None:
+            self._plays[arm] += 1
+            self._profit[arm] += (result.profit - self._profit[arm]) / min(self._plays[arm], self.memory)
+            self._arm = None
