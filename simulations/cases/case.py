@@ -1,5 +1,6 @@
 """A case: the grid, the population, the series and the settings."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -70,15 +71,20 @@ class Case:
             )
 
     def __repr__(self) -> str:
+        return f"<Case {self.name!r}: {self.summary}>"
+
+    @property
+    def summary(self) -> str:
+        """What the case holds, in a line."""
         network = self.network
-        counts = {"buses": len(network.buses), "areas": len(network.areas), "lines": len(network.lines)}
+        counts = {"bus": len(network.buses), "area": len(network.areas), "line": len(network.lines)}
         counts |= sorted(Counter(type(asset).__name__ for asset in self.assets).items())
-        facts = [", ".join(f"{kind} {count:,}" for kind, count in counts.items())]
+        facts = [", ".join(_counted(kind, count) for kind, count in counts.items())]
         if self.frames:
             facts.append(", ".join(self.frames))
         if self.times is not None:
             facts.append(span(self.times))
-        return f"<Case {self.name!r}: {'; '.join(facts)}>"
+        return "; ".join(facts)
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -101,6 +107,11 @@ class Case:
         A key that only one table has needs no table name. `None` restores a key's default.
         """
         return replace(self, settings=override(self.settings, overrides))
+
+
+def _counted(kind: str, count: int) -> str:
+    noun = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", kind).lower()
+    return f"{count:,} {noun}" + ("es" if noun.endswith("s") else "s") * (count != 1)
 
 
 def _check_types(network: object, assets: Sequence[object], settings: object) -> None:

@@ -121,12 +121,12 @@ def _correlation(parts: Parts) -> Iterator[str]:
     frame, place = parts.frames["correlation"], parts.places.cell("correlation")
     yield from _all_farms(parts, "correlation")
     if sorted(frame.index) != sorted(frame.columns):
-        yield f"{place}: the rows are {list(frame.index)}; expected one for each column, {list(frame.columns)}"
+        yield f"{place}: the rows are {list(frame.index)}; expected the columns, {list(frame.columns)}"
         return
     names = list(frame.index)
     matrix = frame[names].to_numpy()
     faults = list(_outside(parts, "correlation", dict.fromkeys(names, 1.0), "", low=-1))
-    for n in np.flatnonzero(abs(np.diag(matrix) - 1) > ROUNDING):
+    for n in np.flatnonzero(abs(np.diag(matrix) - 1) > ROUNDING).tolist():
         cell = parts.places.cell("correlation", n, names[n])
         faults.append(f"{cell}: found {matrix[n, n]:.12g}; expected 1 on the diagonal")
     for row, column in np.argwhere(np.tril(abs(matrix - matrix.T) > ROUNDING))[:LISTED]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from tieline.agents.assets import Generator
 from tieline.networks import Network
 from tieline.simulations.cases.bundled import BUNDLED
 from tieline.simulations.cases.case import Case
@@ -136,7 +137,7 @@ class _Folder:
         return blocks
 
     def _check_block_owners(self, blocks: Mapping[str, list[Any]], assets: list[Any]) -> None:
-        generators = {asset.name for asset in assets if isinstance(asset, ASSET_TABLES["generators"].kind)}
+        generators = {asset.name for asset in assets if isinstance(asset, Generator)}
         self.problems += [
             f"{self.places.record(rows[0], 'name')}: unknown generator {name!r}"
             + suggestion(name, sorted(generators))

@@ -36,12 +36,12 @@ class Manifest:
 
 def read_manifest(folder: Path, overrides: Mapping[str, Any]) -> Manifest:
     """Raises `InputError` only if the file is unreadable, or in a format that this version does not know."""
-    data = _parse(folder / MANIFEST)
+    data = _parse(folder)
     manifest = Manifest()
     version = data.pop("format", None)
     if type(version) is int and version > FORMAT:
         raise InputError(
-            f"{MANIFEST}, format: found {version}, but this version of Tieline reads format {FORMAT}; upgrade it"
+            f"{MANIFEST}, format: found {version}, but this Tieline reads format {FORMAT}; upgrade Tieline"
         )
     if version != FORMAT or isinstance(version, bool):
         found = "nothing" if version is None else repr(version)
@@ -63,11 +63,10 @@ def read_manifest(folder: Path, overrides: Mapping[str, Any]) -> Manifest:
     return manifest
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    if not path.exists():
-        raise InputError(
-            f"{path.parent}: no {MANIFEST} in this folder; `tieline new DIR` makes a case to edit"
-        )
+def _parse(folder: Path) -> dict[str, Any]:
+    path = max((path for path in folder.iterdir() if path.name.lower() == MANIFEST), default=None)
+    if path is None:
+        raise InputError(f"{folder}: no {MANIFEST} in this folder; `tieline new DIR` makes a case to edit")
     try:
         return tomllib.loads(decode(read_bytes(path, MANIFEST, limits.SETTINGS_BYTES), MANIFEST))
     except InputError:

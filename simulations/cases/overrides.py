@@ -47,7 +47,8 @@ def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> tuple
 
     `None` removes a key, so that its default holds. A table is merged into the one that is there.
     """
-    keys, problems = [], []
+    keys: list[Key] = []
+    problems: list[str] = []
     for dotted, value in overrides.items():
         try:
             key = _resolve(str(dotted), value, data)

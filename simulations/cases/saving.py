@@ -19,7 +19,7 @@ from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.files.writing import write_csv
 
 ALWAYS_SHOWN = {"load_mw", "reactance_pu"}
-"""Optional columns that are written even if every row has the default, as are a generator's reserve offers."""
+"""Optional columns that are written even if unused, as are a generator's technology and reserve offers."""
 
 
 def save_case(case: Case, folder: str | os.PathLike, *, extra_files: Mapping[str, str] | None = None) -> None:
@@ -132,11 +132,8 @@ def _verify(case: Case, folder: Path) -> None:
     except InputError as error:
         raise InputError("the case would not load back from its files:", *error.problems) from None
     written = {*loaded.network.buses, *loaded.network.lines, *loaded.assets}
-    changed = [
-        repr(record.name)
-        for record in (*case.network.buses, *case.network.lines, *case.assets)
-        if record not in written
-    ]
+    records: list[Any] = [*case.network.buses, *case.network.lines, *case.assets]
+    changed = [repr(record.name) for record in records if record not in written]
     changed += [name for name, frame in case.frames.items() if not frame.equals(loaded.frames.get(name))]
     if changed:
         raise InputError(

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from tieline.agents.assets import Dispatchable
+from tieline.agents.assets import Generator
 from tieline.networks import Line, Network
 from tieline.simulations.cases.overrides import Key
 from tieline.simulations.cases.parts import Parts, span
@@ -53,6 +53,16 @@ def _lines(parts: Parts) -> Faults:
             yield ("network", "zonal"), str(error)
             return
         area = {name: name for name in network.areas}
+        kept = {
+            line.name
+            for line, tie in zip(network.lines, network.is_tie, strict=True)
+            if tie and line.kind != "ac"
+        }
+        if lost := [name for name in parts.frames.get("line_availability", ()) if name not in kept]:
+            yield (
+                ("network", "zonal"),
+                f"line {lost[0]!r} is merged or dropped, so it cannot keep its line_availability",
+            )
     by_name = {line.name: line for line in lines}
     for name, change in settings.lines.items():
         yield from _unknown(
@@ -66,9 +76,9 @@ def _lines(parts: Parts) -> Faults:
 
 
 def _reserve_offers(parts: Parts) -> Faults:
-    technologies = {asset.technology for asset in parts.assets if isinstance(asset, Dispatchable)}
+    technologies = {asset.technology for asset in parts.assets if isinstance(asset, Generator)}
     for name in parts.settings.reserve_offers:
-        yield from _unknown(("reserve_offers", name), "dispatchable technology", name, technologies)
+        yield from _unknown(("reserve_offers", name), "generator technology", name, technologies)
 
 
 def _strategies(parts: Parts) -> Faults:
@@ -107,7 +117,7 @@ def _wind(parts: Parts) -> Faults:
             ("wind", "correlation"),
             f"found {wind.correlation:g}; {len(farms)} farms allow no less than {least:g}",
         )
-    scalable = (farm.capacity_mw for farm in farms.values() if farm.technology.casefold() != "solar")
+    scalable = (farm.capacity_mw for farm in farms.values() if "solar" not in farm.technology.lower())
     if wind.penetration and not any(scalable):
         yield ("wind", "penetration"), "the case has no wind capacity to scale; add a wind farm"
 

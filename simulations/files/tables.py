@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import SupportsIndex
 
 from tieline.simulations import limits
 from tieline.simulations.errors import InputError, TielineWarning, suggestion
@@ -21,7 +22,7 @@ HEAD_ROWS = 60
 """How far down the header is looked for."""
 LISTED = 20
 """How many faults of one kind in one column are listed before the rest are counted."""
-_REMARKS = {"note", "notes", "comment", "comments", "description"}
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 
 
 @dataclass
@@ -36,12 +37,12 @@ class Table:
     options: ReadOptions
     problems: list[str] = field(default_factory=list)
 
-    def place(self, position: int | None = None, column: int | None = None) -> str:
+    def place(self, position: SupportsIndex | None = None, column: int | None = None) -> str:
         """The file, row and column, as the user sees them."""
         row = "" if position is None else f", row {self.rows[position]}"
         return self.label + row + ("" if column is None else f", column {self.headers[column] or column + 1}")
 
-    def report(self, column: int | None, faults: Iterable[tuple[int, str]]) -> None:
+    def report(self, column: int | None, faults: Iterable[tuple[SupportsIndex, str]]) -> None:
         """Record faults by position, counting those beyond the first few."""
         found = list(faults)
         self.problems += [f"{self.place(position, column)}: {fault}" for position, fault in found[:LISTED]]
@@ -187,7 +188,7 @@ def _header_position(rows: list[Row], known: set[str], options: ReadOptions, lab
         numbers = sum(bool(re.fullmatch(r"[-+]?\d[\d.,]*", cell)) for cell in cells)
         if numbers and _filled(cells) > max(_filled(head[position]) / 2, 1):
             raise InputError(
-                f"{label}, row {number}: looks like data, but the header seems to be row {rows[position][0]}; "
+                f"{label}, row {number}: looks like data above the header in row {rows[position][0]}; "
                 "move the header up, or set header_row"
             )
     return position

@@ -39,9 +39,11 @@ def decode(data: bytes, label: str, encoding: str | None = None) -> str:
     try:
         text = data.decode(stated or "utf-8")
     except UnicodeError as error:
-        if stated:
+        if stated or _is_mostly_utf8(data):
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(f"{label}, row {row}: not valid {stated}; save the file as UTF-8") from None
+            raise InputError(
+                f"{label}, row {row}: not valid {stated or 'UTF-8'}; retype it, or set encoding"
+            ) from None
         text = _windows_1252(data, label)
     text = tidy(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x00\x1a")
     if "\x00" in text:
@@ -62,6 +64,12 @@ def _unmarked_utf16(data: bytes) -> str | None:
         if high_bytes.count(0) > len(head) / 4:
             return name
     return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Whether a few stray bytes spoil a file whose other accented letters are UTF-8."""
+    text = data.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd")
 
 
 def _windows_1252(data: bytes, label: str) -> str:

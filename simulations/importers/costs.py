@@ -1,0 +1,93 @@
+"""Cost curves as a generator's price, fixed cost and offer blocks."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import ceil, log10
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from tieline.agents.assets import Generator
+
+Point = tuple[float, float]
+"""MW, and the cost of an hour at that output."""
+
+TOLERANCE = 5e-4
+LEAST_BLOCKS = 10
+BLOCKS_NOTE = (
+    f"Curved costs are cut into at least {LEAST_BLOCKS} offer blocks each, within 0.1% of the curve; "
+    "prices move in steps"
+)
+
+
+def polynomial_points(cost: Polynomial, low: float, high: float) -> list[Point]:
+    """Points whose chords are within `TOLERANCE` of the variable cost.
+
+    Where that cost is near 0, they are within `TOLERANCE` of a thousandth of its greatest value.
+    """
+    variable = cost - cost(0)
+    outputs = [low, high] if cost.trim().degree() < 2 else np.linspace(low, high, LEAST_BLOCKS + 1).tolist()
+    floor = 1e-3 * abs(variable(np.array(outputs))).max()
+
+    def split(start: float, end: float, depth: int) -> list[float]:
+        exact = variable(np.linspace(start, end, 9))
+        error = abs(np.linspace(exact[0], exact[-1], 9) - exact)
+        if depth == 0 or (error <= TOLERANCE * np.maximum(abs(exact), floor)).all():
+            return [end]
+        middle = (start + end) / 2
+        return split(start, middle, depth - 1) + split(middle, end, depth - 1)
+
+    outputs = [low, *(mw for start, end in pairwise(outputs) for mw in split(start, end, depth=8))]
+    return [(mw, float(cost(mw))) for mw in dict.fromkeys(outputs)]
+
+
+def piecewise_points(points: Sequence[Point], low: float, high: float) -> list[Point]:
+    """The curve between two outputs, with its end segments extended if it does not reach them."""
+
+    def cost(mw: float) -> float:
+        segments = list(pairwise(points))
+        start, end = next((segment for segment in segments if mw <= segment[1][0]), segments[-1])
+        return start[1] + _slope(start, end) * (mw - start[0])
+
+    outputs = dict.fromkeys([low, *(mw for mw, _ in points if low < mw < high), high])
+    return [(mw, cost(mw)) for mw in outputs]
+
+
+def offer(points: Sequence[Point], flat_price: float = 0.0) -> tuple[dict[str, Any], bool]:
+    """A generator's fields for the greatest convex curve under the points, and whether it meets them all.
+
+    `flat_price` is the price of a unit whose output cannot change.
+    """
+    hull: list[Point] = []
+    for point in points:
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point) - 1e-9:
+            hull.pop()
+        hull.append(point)
+    outputs, costs = np.array(points).T
+    is_convex = np.allclose(np.interp(outputs, *np.array(hull).T), costs, rtol=1e-6, atol=1e-6)
+    blocks = tuple((_tidy(end[0] - start[0]), _tidy(_slope(start, end))) for start, end in pairwise(hull))
+    price = blocks[0][1] if blocks else flat_price
+    (low, least_cost), high = hull[0], hull[-1][0]
+    return {
+        "minimum_mw": low,
+        "capacity_mw": high,
+        "price": price,
+        "fixed_cost": round(least_cost - price * low, 7) + 0.0,
+        "blocks": blocks if len(blocks) > 1 else (),
+    }, bool(is_convex)
+
+
+def lost_load_value(units: Sequence[Generator], highest_price: float = 0.0) -> float:
+    """A power of ten, at least ten times every offer and `highest_price`."""
+    offers = [abs(price) for unit in units for price in (unit.price, *(price for _, price in unit.blocks))]
+    return min(10.0 ** ceil(log10(10 * max(100.0, highest_price, *offers))), 1e7)
+
+
+def _slope(start: Point, end: Point) -> float:
+    return (end[1] - start[1]) / (end[0] - start[0])
+
+
+def _tidy(value: float) -> float:
+    """Without the last digits, which are rounding noise."""
+    return float(f"{value:.12g}")

@@ -1,0 +1,45 @@
+"""Turn another tool's files into a case."""
+
+import inspect
+import os
+from importlib import import_module
+from typing import Any
+
+from tieline.simulations.cases.saving import require_empty, save_case
+from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.importers.notes import Imported, Notes
+from tieline.simulations.importers.zonal import collapse
+
+FORMATS = {"matpower": "matpower", "rts-gmlc": "rts_gmlc", "pypsa": "pypsa_network"}
+"""The module whose `convert(source, notes, **options)` reads each format."""
+NOTES_FILE = "import-notes.md"
+
+
+def import_case(
+    format: str, source: Any, *, out: str | os.PathLike | None = None, zonal: bool = False, **options: Any
+) -> Imported:
+    """Import a `matpower`, `rts-gmlc` or `pypsa` system.
+
+    Args:
+        format: the source's format.
+        source: a file or folder; for `pypsa`, also a network object.
+        out: a new or empty folder to write the case and its notes to.
+        zonal: collapse the grid to one bus an area.
+        options: the format's own, such as `reserve_minutes` for `rts-gmlc`.
+    """
+    if format not in FORMATS:
+        raise InputError(f"unknown format {format!r}{suggestion(format, FORMATS)}")
+    convert = import_module(f"{__package__}.{FORMATS[format]}").convert
+    known = [*list(inspect.signature(convert).parameters)[2:], "zonal"]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(*(f"{format} has no option {name!r}{suggestion(name, known)}" for name in unknown))
+    if out is not None:
+        require_empty(out)
+    notes = Notes()
+    case = convert(source, notes, **options)
+    imported = notes.close(collapse(case, notes) if zonal else case)
+    if out is not None:
+        save_case(
+            imported.case, out, extra_files={NOTES_FILE: f"# {case.name}, from {format}\n\n{imported}\n"}
+        )
+    return imported
