@@ -1,1 +1,71 @@
-"""Simulations."""
+"""Cases and importers, the Mesa model and its episodes, studies, results, reports and the command line.
+
+Names load when first used, so that `tieline --help` need not import Mesa and Pyomo.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tieline.simulations.cases.case import Case
+    from tieline.simulations.cases.loading import load_case
+    from tieline.simulations.cases.saving import save_case
+    from tieline.simulations.episodes.checking import check_design
+    from tieline.simulations.episodes.evaluation import Evaluation, evaluate
+    from tieline.simulations.episodes.exporting import export_models
+    from tieline.simulations.episodes.model import MarketModel
+    from tieline.simulations.episodes.running import run
+    from tieline.simulations.errors import InputError, TielineWarning
+    from tieline.simulations.importers.importing import import_case
+    from tieline.simulations.plugins import list_designs
+    from tieline.simulations.results.results import Results
+    from tieline.simulations.results.storage import load_results
+    from tieline.simulations.uncertainty.coverage import coverage
+
+_HOMES = {
+    "Case": "cases.case",
+    "Evaluation": "episodes.evaluation",
+    "InputError": "errors",
+    "MarketModel": "episodes.model",
+    "Results": "results.results",
+    "TielineWarning": "errors",
+    "check_design": "episodes.checking",
+    "coverage": "uncertainty.coverage",
+    "evaluate": "episodes.evaluation",
+    "export_models": "episodes.exporting",
+    "import_case": "importers.importing",
+    "list_designs": "plugins",
+    "load_case": "cases.loading",
+    "load_results": "results.storage",
+    "run": "episodes.running",
+    "save_case": "cases.saving",
+}
+
+__all__ = [
+    "Case",
+    "Evaluation",
+    "InputError",
+    "MarketModel",
+    "Results",
+    "TielineWarning",
+    "check_design",
+    "coverage",
+    "evaluate",
+    "export_models",
+    "import_case",
+    "list_designs",
+    "load_case",
+    "load_results",
+    "run",
+    "save_case",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

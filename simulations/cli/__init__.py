@@ -1,0 +1,80 @@
+"""The `tieline` command. Each command imports what it needs when it runs, which keeps --help quick."""
+
+import json
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from tieline.simulations.cli import cases, simulating
+from tieline.simulations.errors import InputError, TielineWarning
+
+app = typer.Typer(
+    help="Simulate energy and reserve markets across interconnectors. Try: tieline run two-area-week",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    simulating.run,
+    simulating.evaluate,
+    simulating.designs,
+    simulating.export,
+    cases.new,
+    cases.check,
+    cases.import_,
+    cases.coverage,
+):
+    app.command(command.__name__.rstrip("_"))(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"tieline {version('tieline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits 0 on success, 2 on bad input, 1 if a market or the disk fails, and 130 on Ctrl-C."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", TielineWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            app(arguments, prog_name="tieline")
+        except InputError as error:
+            _fail(list(error.problems), 2, arguments)
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            _fail([f"{where}{error.strerror or error}"], 1, arguments)
+        except RuntimeError as error:
+            from tieline.markets import MarketError
+
+            if not isinstance(error, MarketError):
+                raise
+            _fail([str(error)], 1, arguments)
+
+
+def _fail(problems: list[str], status: int, arguments: list[str]) -> None:
+    for problem in problems:
+        print(f"error: {problem}", file=sys.stderr)
+    if "--json" in arguments:
+        print(json.dumps({"problems": problems}))
+    raise SystemExit(status)

@@ -1,0 +1,104 @@
+"""Progress on standard error, and tables or JSON on standard output."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from math import isfinite, isnan
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tieline.simulations.results.comparison import Comparison
+
+
+@contextmanager
+def working(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a `progress(done, total)`. Meanwhile, whatever plugins print goes to standard error."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with redirect_stdout(sys.stderr):
+        if console.is_terminal:
+            with Progress(console=console, transient=True) as bar:
+                task = bar.add_task(escape(label), total=None)
+                yield lambda done, total: bar.update(task, completed=done, total=total)
+            return
+        told = 0
+
+        def in_a_log(done: int, total: int) -> None:
+            nonlocal told
+            if 4 * done // total > told:
+                told = 4 * done // total
+                print(f"{label}: {100 * done // total}%", file=sys.stderr)
+
+        yield in_a_log
+
+
+def print_json(value: Any) -> None:
+    """NaN, which JSON lacks, becomes null."""
+    print(json.dumps(_plain(value), default=str))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, left: int = 1) -> None:
+    """No cell is ever cut short. The first `left` columns are text, and the rest are numbers."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, ["-" * width for width in widths], *rows):
+        cells = [cell.ljust(widths[k]) if k < left else cell.rjust(widths[k]) for k, cell in enumerate(row)]
+        print("  ".join(cells).rstrip())
+
+
+def number(value: float, digits: int = 0, *, sign: str = "") -> str:
+    return "" if isnan(value) else f"{round(value, digits) + 0.0:{sign},.{digits}f}"
+
+
+def print_comparison(comparison: "Comparison", title: str) -> None:
+    summary, costs = comparison.summary, comparison.costs
+    digits = 2 if costs["total"].abs().max() < 1e6 else 0
+    marks = {name: name + " *" * (name in comparison.bounds) for name in summary.index}
+    print(f"{title}\n")
+    print_table(
+        ["design", *(f"{floor} $" for floor in costs.columns), "spill MWh", "lost load MWh"],
+        [
+            [marks[name], *(number(cost, digits) for cost in costs.loc[name])]
+            + [number(summary[column][name], 1) for column in ("spill_mwh", "lost_load_mwh")]
+            for name in summary.index
+        ],
+    )
+    if comparison.bounds:
+        print("* A lower bound, not a market: it sees the realized wind.")
+    if len(summary) < 2:
+        return
+    differences = comparison.differences()
+    baseline = differences["baseline"].iloc[0]
+    base = abs(summary["total"][baseline])
+    rows = [
+        [
+            marks[name],
+            number(row["difference"], digits, sign="+"),
+            f"{row['difference'] / base:+.2%}" if base else "",
+            " to ".join(number(row[end], digits, sign="+") for end in ("low", "high") if not isnan(row[end])),
+            "within noise" if row["low"] <= 0 <= row["high"] else "",
+        ]
+        for name, row in differences.drop(baseline).iterrows()
+    ]
+    print()
+    header = [f"against {baseline}", "difference $", "share", "95% interval $", ""]
+    width = len(header) if differences["low"].notna().any() else 3
+    print_table(header[:width], [row[:width] for row in rows])
+
+
+def comparison_json(comparison: "Comparison") -> dict[str, Any]:
+    return {
+        "designs": comparison.summary.to_dict("index"),
+        "differences": comparison.differences().to_dict("index"),
+    }

@@ -1,0 +1,152 @@
+"""The commands that clear markets."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tieline import simulations
+from tieline.simulations.cli import display
+from tieline.simulations.cli.options import (
+    AsJson,
+    CaseName,
+    DesignNames,
+    End,
+    Hour,
+    Hours,
+    Imbalance,
+    Overrides,
+    Pricing,
+    Seed,
+    Start,
+    StrategyRules,
+    Strict,
+    read_case,
+    read_strategies,
+)
+
+
+def run(
+    case: CaseName,
+    designs: DesignNames = None,
+    hours: Hours = None,
+    start: Start = None,
+    end: End = None,
+    seed: Seed = 0,
+    episodes: Annotated[int, typer.Option(help="Repeat the period with fresh draws, and average.")] = 1,
+    overrides: Overrides = None,
+    strategies: StrategyRules = None,
+    pricing: Pricing = None,
+    imbalance: Imbalance = None,
+    strict: Strict = False,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the tables and report. The same command resumes.")
+    ] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Step each design through the same realized wind, and compare costs."""
+    with display.working("Simulating") as progress:
+        results = simulations.run(
+            read_case(case, overrides),
+            designs or None,
+            hours=hours,
+            start=start,
+            end=end,
+            seed=seed,
+            episodes=episodes,
+            strategies=read_strategies(strategies),
+            pricing=pricing,
+            imbalance=imbalance,
+            strict=strict,
+            out=out,
+            csv=csv,
+            progress=progress,
+        )
+    facts = {key: results.info[key] for key in ("case", "hours", "episodes", "seed")}
+    if as_json:
+        display.print_json({**facts, "sample": "out-of-sample", **display.comparison_json(results)})
+        return
+    wind = "its actual wind" if results.info["actual_wind"] else "drawn wind"
+    mean = f", mean of {episodes} episodes" * (episodes > 1)
+    title = f"{facts['case']}: {facts['hours']:,} h against {wind} (out-of-sample), seed {seed}{mean}"
+    display.print_comparison(results, title)
+    if out is not None:
+        print(f"\nWrote {out}; open {out / 'report.html'}")
+
+
+def evaluate(
+    case: CaseName,
+    designs: DesignNames = None,
+    hour: Hour = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Balance against this many fresh draws (out-of-sample) instead.")
+    ] = None,
+    seed: Seed = 0,
+    overrides: Overrides = None,
+    strategies: StrategyRules = None,
+    pricing: Pricing = None,
+    imbalance: Imbalance = None,
+    strict: Strict = False,
+    prices: Annotated[bool, typer.Option("--prices", help="List the day-ahead price of each bus.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """One hour's expected cost over the scenarios, as in the paper."""
+    with display.working("Evaluating"):
+        loaded = read_case(case, overrides)
+        result = simulations.evaluate(
+            loaded,
+            designs or None,
+            hour=hour,
+            draws=draws,
+            seed=seed,
+            strategies=read_strategies(strategies),
+            pricing=pricing,
+            imbalance=imbalance,
+            strict=strict,
+        )
+    by_bus = result.buses.pivot(index="bus", columns="design", values="day_ahead_price")[result.summary.index]
+    if as_json:
+        facts = {"case": loaded.name, "hour": result.hour, "seed": seed, "sample": result.sample}
+        display.print_json({**facts, **display.comparison_json(result), "prices": by_bus.to_dict()})
+        return
+    count = f"{len(result.outcomes) // len(result.summary):,} {'fresh draws' if draws else 'scenarios'}"
+    display.print_comparison(
+        result, f"{loaded.name}: expected cost of hour {result.hour} over {count} ({result.sample})"
+    )
+    if prices:
+        print("\nDay-ahead prices, $/MWh")
+        rows = [[bus, *(display.number(price, 3) for price in row)] for bus, row in by_bus.iterrows()]
+        display.print_table(["bus", *by_bus.columns], rows)
+
+
+def designs(as_json: AsJson = False) -> None:
+    """List the market designs, built in and installed."""
+    with display.working("Loading"):
+        table = simulations.list_designs()
+    if as_json:
+        display.print_json({"designs": table.to_dict("index")})
+    else:
+        rows = [[name, row["error"] or row["description"]] for name, row in table.iterrows()]
+        display.print_table(["design", "description"], rows, left=2)
+
+
+def export(
+    case: CaseName,
+    out: Annotated[Path, typer.Option(help="A new or empty folder.")],
+    designs: DesignNames = None,
+    format: Annotated[str, typer.Option(help="lp or mps.")] = "lp",
+    hour: Hour = None,
+    seed: Seed = 0,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write one hour's auctions as LP or MPS files, for any solver."""
+    with display.working("Exporting"):
+        paths = simulations.export_models(
+            read_case(case, overrides), designs or None, out=out, format=format, hour=hour, seed=seed
+        )
+    if as_json:
+        display.print_json({"files": paths})
+    else:
+        print("\n".join(f"Wrote {path}" for path in paths))

@@ -1,0 +1,1 @@
+"""The Mesa model, and the runs and expectations made with it."""

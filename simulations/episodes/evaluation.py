@@ -1,0 +1,143 @@
+"""One hour's expected outcome."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from tieline.markets import ImbalanceRule, PricingRule
+from tieline.markets.conditions import Realization
+from tieline.networks.network import Floats
+from tieline.simulations import limits
+from tieline.simulations.episodes.lineup import Designs, Strategies, create_designs
+from tieline.simulations.episodes.model import MarketModel
+from tieline.simulations.episodes.period import When
+from tieline.simulations.episodes.running import warn_of_shortfalls
+from tieline.simulations.episodes.system import CaseLike, system_of
+from tieline.simulations.errors import InputError
+from tieline.simulations.results.blocks import SHORTFALLS
+from tieline.simulations.results.comparison import Comparison
+from tieline.simulations.results.measures import COSTS, labels, measure
+from tieline.simulations.results.outcome import Outcome
+from tieline.simulations.results.results import TOTALS
+from tieline.simulations.results.statistics import mean_interval
+
+CHUNK = 250
+
+
+class Evaluation(Comparison):
+    """Expectations by design. The tables have the columns of a run's, without episode and hour.
+
+    Attributes:
+        sample: `in-sample`, over the scenarios that the market saw, or `out-of-sample`.
+        outcomes: the costs of each scenario or draw, with its probability.
+        shortfalls: with `mw` as an expectation.
+    """
+
+    def __init__(self, sample: str, hour: int, tables: dict[str, pd.DataFrame]) -> None:
+        self.sample, self.hour = sample, hour
+        self.outcomes, self.shortfalls = tables["outcomes"], tables["shortfalls"]
+        self.agents, self.buses, self.lines = tables["agents"], tables["buses"], tables["lines"]
+        self.reserves, self.allocation = tables["reserves"], tables["allocation"]
+        self.ledger = self.accounts = tables["ledger"]
+        self.summary = tables["hours"].set_index("design")[[*COSTS, *TOTALS]].rename(columns=TOTALS)
+        short = self.outcomes["probability"] * (self.outcomes["shortfall_mw"] > 0)
+        self.summary["shortfall_hours"] = short.groupby(self.outcomes["design"]).sum().round(12)
+
+    def _difference(self, design: str, baseline: str) -> tuple[float, float, float]:
+        if self.sample == "in-sample":  # An exact sum over the scenarios has no sampling error.
+            return self.summary["total"][design] - self.summary["total"][baseline], np.nan, np.nan
+        total, which = self.outcomes["total"].to_numpy(), self.outcomes["design"]
+        return mean_interval(total[which == design] - total[which == baseline])
+
+
+def evaluate(
+    case: CaseLike,
+    designs: Designs | None = None,
+    *,
+    hour: When | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    strategies: Strategies | None = None,
+    pricing: PricingRule | str | None = None,
+    imbalance: ImbalanceRule | str | None = None,
+    strict: bool = False,
+) -> Evaluation:
+    """Clear one hour, and balance it against every scenario, as the paper does.
+
+    With `draws`, it is balanced against that many fresh draws instead, which no design has seen.
+    `hour` defaults to the case's first. The other arguments are those of `run`.
+    """
+    system = system_of(case)
+    if draws is not None:
+        if draws < 1:
+            raise InputError(f"draws: found {draws}; expected at least 1")
+        limits.require("draws", draws, limits.HOURS)
+    options: dict[str, Any] = {
+        "strategies": strategies,
+        "pricing": pricing,
+        "imbalance": imbalance,
+        "strict": strict,
+    }
+    lineup, by_design = create_designs(system.case, designs), {}
+    with threadpool_limits(1):
+        for name, design in lineup.items():
+            model = MarketModel(system.case, design, seed=seed, start=hour, **options)
+            by_design[name] = _expect(model, draws)
+    tables = {
+        table: pd.concat({name: own[table] for name, own in by_design.items()}, names=["design"])
+        .reset_index(level=0)
+        .reset_index(drop=True)
+        for table in next(iter(by_design.values()))
+    }
+    evaluation = Evaluation("in-sample" if draws is None else "out-of-sample", model.hour, tables)
+    evaluation.bounds = tuple(name for name, design in lineup.items() if design.sees_realized_wind)
+    warn_of_shortfalls(evaluation)
+    return evaluation
+
+
+def outcomes(model: MarketModel, draws: int | None) -> Iterator[tuple[Floats, list[Outcome]]]:
+    """The model's next hour in each scenario or draw, some at a time, with their probabilities."""
+    statement = model._open_hour()
+    if draws is None:
+        scenarios = statement.scenarios
+        probability, wind, load = scenarios.probability, scenarios.wind_mw, scenarios.load_mw
+        trips = np.zeros((len(wind), len(model.participants)), bool)
+    else:
+        probability, trips = np.full(draws, 1 / draws), model._draws.sample_trips(model.hour, draws)
+        wind, load = statement.outcomes(model._draws.sample_scores(model.hour, draws))
+    cleared = None if model.design.sees_realized_wind else model._clear(statement, None)
+    for first in range(0, len(wind), CHUNK):
+        made = []
+        for k in range(first, min(first + CHUNK, len(wind))):
+            realization = Realization(wind_mw=wind[k], load_mw=load[k], tripped=trips[k])
+            market, schedule = cleared or model._clear(statement, realization)
+            prices = schedule.scenario_price if draws is None else None
+            made.append(model._balance(market, schedule, realization, None if prices is None else prices[k]))
+        yield probability[first : first + CHUNK], made
+
+
+def _expect(model: MarketModel, draws: int | None) -> dict[str, pd.DataFrame]:
+    columns: dict[str, dict[str, Any]] = dict(labels(model._system))
+    samples, shortfalls = [], []
+    for probability, made in outcomes(model, draws):
+        measures = measure(model._system, made)
+        for table, values in measures.items():
+            for column, array in values.items():
+                columns[table][column] = columns[table].get(column, 0.0) + probability @ array
+        samples.append(
+            pd.DataFrame({"probability": probability, **{c: v[:, 0] for c, v in measures["hours"].items()}})
+        )
+        for weight, outcome in zip(probability, made, strict=True):
+            shortfalls += [asdict(replace(s, mw=weight * s.mw)) for s in outcome.shortfalls]
+    short = pd.DataFrame(shortfalls, columns=list(SHORTFALLS)).astype({"mw": float, "price": float})
+    return {
+        **{table: pd.DataFrame(values) for table, values in columns.items()},
+        "outcomes": pd.concat(samples, ignore_index=True).rename_axis("scenario").reset_index(),
+        "shortfalls": short.groupby(["floor", "kind", "place"], as_index=False).agg(
+            {"mw": "sum", "price": "max"}
+        ),
+    }

@@ -1,0 +1,49 @@
+"""One hour's auctions as files that any solver reads."""
+
+import os
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tieline.markets.solving.reference import plain_model
+from tieline.simulations.episodes.lineup import Designs, create_designs
+from tieline.simulations.episodes.model import MarketModel
+from tieline.simulations.episodes.period import When
+from tieline.simulations.episodes.system import CaseLike, as_case
+from tieline.simulations.errors import InputError
+
+
+def export_models(
+    case: CaseLike,
+    designs: Designs | None = None,
+    *,
+    out: str | os.PathLike,
+    format: str = "lp",
+    hour: When | None = None,
+    seed: int = 0,
+) -> list[Path]:
+    """Write each auction of one hour, balancing included, as `DESIGN-N-AUCTION.lp` or `.mps`.
+
+    They hold the plain formulation, with every scenario. An auction that a design solves several
+    times is written as it was last solved. `out` must be a new or empty folder.
+    """
+    if format not in ("lp", "mps"):
+        raise InputError(f"format: found {format!r}; expected lp or mps")
+    case, folder = as_case(case), Path(out).absolute()
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{out}: is in use; choose a new or empty folder")
+    auctions = {}
+    for name, design in create_designs(case, designs).items():
+        model = MarketModel(case, design, seed=seed, start=hour)
+        log = model._engine.log = {}
+        model.step()
+        for number, (formulation, (data, short)) in enumerate(log.items(), start=1):
+            auction = plain_model(formulation, data, shortfalls=short)
+            auctions[re.sub(r"[^\w-]", "_", f"{name}-{number}-{auction.name}") + f".{format}"] = auction
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=folder) as draft:
+        for file, auction in auctions.items():
+            auction.write(str(Path(draft, file)), io_options={"symbolic_solver_labels": True})
+        for file in auctions:
+            Path(draft, file).replace(folder / file)
+    return [Path(out, file) for file in auctions]

@@ -1,0 +1,98 @@
+"""Turn what the user named into designs, and into a strategy for each agent."""
+
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+
+from tieline.agents import Strategy
+from tieline.markets import Design
+from tieline.simulations.cases.case import Case
+from tieline.simulations.episodes.system import System
+from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.plugins import DESIGNS, STRATEGIES
+
+PAPER_DESIGNS = ("stochastic", "cooptimized", "sequential")
+SELECTORS = ("area", "technology", "owner", "agent")
+"""From the least specific to the most."""
+
+DesignLike = str | Design | type[Design]
+Designs = DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike]
+Strategies = Mapping[str, str | Strategy | type[Strategy]]
+"""By selector: `all`, `area:NAME`, `technology:NAME`, `owner:NAME` or `agent:NAME`."""
+
+
+def create_designs(case: Case, designs: Designs | None) -> dict[str, Design]:
+    """By label. One given by name or class takes its options from the case's `[designs.LABEL]`."""
+    if designs is None:
+        designs = PAPER_DESIGNS
+    if isinstance(designs, str | Design | type):
+        designs = [designs]
+    pairs = list(designs.items()) if isinstance(designs, Mapping) else [(label(d), d) for d in designs]
+    labels = [name for name, _ in pairs]
+    if not labels:
+        raise InputError("designs: expected at least one")
+    for name in {name for name in labels if labels.count(name) > 1}:
+        raise InputError(
+            f"design {name!r} is given twice; in Python, pass a dict of labels to tell them apart"
+        )
+    for name in set(case.settings.designs) - set(labels):
+        try:
+            DESIGNS.find(name)
+        except InputError as error:
+            raise InputError(f"setting designs.{name}: {error}") from None
+    return {name: DESIGNS.create(design, case.settings.designs.get(name)) for name, design in pairs}
+
+
+def create_design(case: Case, design: DesignLike) -> Design:
+    return DESIGNS.create(design, case.settings.designs.get(label(design)))
+
+
+def label(design: DesignLike) -> str:
+    if isinstance(design, str):
+        if ".py:" not in design:
+            return design
+        design = DESIGNS.find(design)
+    kind = design if isinstance(design, type) else type(design)
+    return getattr(design, "__dict__", {}).get("name") or vars(kind).get("name") or kind.__name__
+
+
+def assign_strategies(system: System, strategies: Strategies | None) -> list[Strategy | None]:
+    """A strategy of its own for each unit that a rule selects.
+
+    The most specific rule wins, and any rule passed in wins over those of the case.
+    """
+    rules = []
+    for name, rule in system.case.settings.strategies.items():
+        wanted = {key: value for key in SELECTORS if (value := getattr(rule, key)) is not None}
+        rules.append((0, f"strategies.{name}", wanted, STRATEGIES.create(rule.use, rule.model_extra)))
+    for selector, strategy in (strategies or {}).items():
+        key, _, value = selector.partition(":")
+        if selector != "all" and not (key in SELECTORS and value):
+            raise InputError(
+                f"strategy selector {selector!r}: expected all, or {', '.join(SELECTORS)} and :NAME"
+            )
+        rules.append((1, selector, {} if selector == "all" else {key: value}, STRATEGIES.create(strategy)))
+
+    areas = [system.network.buses[bus].area for bus in system.fleet.bus]
+    traits = [
+        {"area": area, "technology": asset.technology, "owner": asset.owner, "agent": asset.name}
+        for asset, area in zip(system.assets, areas, strict=True)
+    ]
+    claims: list[list[tuple[tuple[int, int], str, Strategy]]] = [[] for _ in traits]
+    for source, name, wanted, strategy in rules:
+        selected = [i for i, own in enumerate(traits) if wanted.items() <= own.items()]
+        if not selected:
+            key, value = list(wanted.items())[-1] if wanted else ("agent", "")
+            raise InputError(
+                f"strategy for {name} selects no agent{suggestion(value, {t[key] for t in traits} - {''})}"
+            )
+        for i in selected:
+            claims[i].append(((source, sum(2 ** SELECTORS.index(key) for key in wanted)), name, strategy))
+    chosen: list[Strategy | None] = []
+    for asset, rivals in zip(system.assets, claims, strict=True):
+        rivals.sort(key=lambda claim: claim[0], reverse=True)
+        if len(rivals) > 1 and rivals[0][0] == rivals[1][0]:
+            raise InputError(
+                f"{rivals[0][1]} and {rivals[1][1]} both select {asset.name!r}; expected one rule"
+            )
+        chosen.append(deepcopy(rivals[0][2]) if rivals else None)
+    return chosen

@@ -1,0 +1,154 @@
+"""Save what agents, strategies and designs remember, as JSON, so that loading it runs no code.
+
+Restoring writes into freshly made objects. Whatever cannot be saved or restored raises `Unsaveable`,
+and that episode is then simulated again from its start.
+"""
+
+import random
+from collections import deque
+from dataclasses import fields
+from enum import Enum
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from typing import TYPE_CHECKING, Any
+
+import mesa
+import numpy as np
+
+from tieline.agents import Result
+from tieline.agents.forecasts import Forecast
+from tieline.markets import Offer
+from tieline.networks import Network
+from tieline.networks.parts import Record
+
+if TYPE_CHECKING:
+    from tieline.simulations.episodes.model import MarketModel
+
+VALUES: dict[str, Any] = {kind.__name__: kind for kind in (Offer, Result, Forecast)}
+CONSTANTS = (Record, Network, mesa.Model, mesa.Agent, type, Enum, BuiltinFunctionType, ModuleType)
+SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple}
+
+
+class Unsaveable(Exception):
+    """Some state has no faithful JSON form."""
+
+
+def _stateful(model: "MarketModel") -> list[Any]:
+    rules = model._settlement
+    return [model.design, rules.pricing, rules.imbalance, model.rng, model.random, *map(vars, model.agents)]
+
+
+def save(model: "MarketModel") -> Any:
+    try:
+        return encode(_stateful(model), {})
+    except (Unsaveable, RecursionError):
+        return None
+
+
+def restore(model: "MarketModel", state: Any, hour: int) -> None:
+    if state is None:
+        raise Unsaveable
+    if len(state["items"]) != len(fresh := _stateful(model)):
+        raise Unsaveable
+    _decode(state, fresh)
+    if hasattr(model, "time"):
+        model.time = float(hour - model.hour)
+    model.steps, model.hour = hour - model.hour, hour
+
+
+def encode(value: Any, seen: dict[int, Any]) -> Any:
+    kind = type(value)
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biuf":
+        if (
+            isinstance(value, np.ndarray)
+            and value.base is not None
+            and value.flags.writeable
+            and seen.get(id(value.base)) is not None
+        ):
+            raise Unsaveable
+        _first_time(value, seen)
+        shape = list(value.shape) if isinstance(value, np.ndarray) else None
+        return {"type": "array", "dtype": value.dtype.name, "shape": shape, "items": value.tolist()}
+    if isinstance(value, CONSTANTS) or (kind is FunctionType and not value.__closure__):
+        return {"type": "constant", "name": _name(value)}
+    if VALUES.get(kind.__name__) is kind:
+        return {"type": kind.__name__, "items": [encode(getattr(value, f.name), {}) for f in fields(value)]}
+    if kind is tuple:
+        return {"type": "tuple", "items": [encode(item, seen) for item in value]}
+    _first_time(value, seen)
+    if kind in (list, deque):
+        return {
+            "type": kind.__name__,
+            "limit": getattr(value, "maxlen", None),
+            "items": [encode(v, seen) for v in value],
+        }
+    if kind is np.random.Generator and isinstance(value.bit_generator, np.random.PCG64):
+        return {"type": "generator", "state": value.bit_generator.state}
+    if kind is random.Random:
+        return {"type": "random", "state": encode(value.getstate(), seen)}
+    if kind is dict or (kind.__module__ == "collections" and isinstance(value, dict)):
+        return {
+            "type": "dict",
+            "name": kind.__name__,
+            "items": [[encode(k, seen), encode(v, seen)] for k, v in value.items()],
+        }
+    plain = all(base.__flags__ & (1 << 9) and not vars(base).get("__slots__") for base in kind.__mro__[:-1])
+    if not plain or isinstance(value, FunctionType | MethodType) or not hasattr(value, "__dict__"):
+        raise Unsaveable
+    return {"type": "object", "name": kind.__qualname__, "state": encode(vars(value), seen)}
+
+
+def _first_time(value: Any, seen: dict[int, Any]) -> None:
+    """A container that two places share would come back as two."""
+    if id(value) in seen and not isinstance(value, np.generic):
+        raise Unsaveable
+    seen[id(value)] = value
+
+
+def _name(value: Any) -> str:
+    own = getattr(value, "__qualname__", None) or getattr(value, "name", "")
+    return f"{type(value).__qualname__} {own}"
+
+
+def _decode(data: Any, fresh: Any) -> Any:
+    """The saved value, written into `fresh` where that can be done."""
+    if not isinstance(data, dict):
+        return data
+    kind = data["type"]
+    if kind == "array":
+        array = np.array(data["items"], np.dtype(data["dtype"]))
+        return array[()] if data["shape"] is None else array.reshape(data["shape"])
+    if kind in VALUES:
+        names = [field.name for field in fields(VALUES[kind])]
+        return VALUES[kind](
+            **{name: _decode(item, None) for name, item in zip(names, data["items"], strict=True)}
+        )
+    if kind in ("list", "tuple", "deque"):
+        before = list(fresh) if isinstance(fresh, list | tuple | deque) else []
+        items = [
+            _decode(item, before[k] if k < len(before) else None) for k, item in enumerate(data["items"])
+        ]
+        return deque(items, data["limit"]) if kind == "deque" else SEQUENCES[kind](items)
+    if kind == "generator":
+        generator = fresh if isinstance(fresh, np.random.Generator) else np.random.default_rng(0)
+        generator.bit_generator.state = data["state"]
+        return generator
+    if kind == "random":
+        source = fresh if isinstance(fresh, random.Random) else random.Random(0)
+        source.setstate(_decode(data["state"], None))
+        return source
+    if kind == "dict" and (data["name"] == "dict" or type(fresh).__name__ == data["name"]):
+        table = fresh if type(fresh).__name__ == data["name"] else {}
+        earlier = dict(table)
+        table.clear()
+        for key, item in data["items"]:
+            key = _decode(key, None)
+            table[key] = _decode(item, earlier.get(key))
+        return table
+    if kind == "object" and type(fresh).__qualname__ == data["name"]:
+        _decode(data["state"], vars(fresh))
+        return fresh
+    if kind == "constant" and _name(fresh) == data["name"]:
+        return fresh
+    raise Unsaveable

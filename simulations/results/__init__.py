@@ -1,0 +1,1 @@
+"""Tidy tables, their folder on disk, and comparisons between designs."""

@@ -1,0 +1,96 @@
+"""Some consecutive hours of one design and episode: the unit in which a run is saved and resumed."""
+
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tieline.simulations.results.measures import Labels, Measures
+
+SHORTFALLS = {
+    "floor": pa.string(),
+    "kind": pa.string(),
+    "place": pa.string(),
+    "mw": pa.float64(),
+    "price": pa.float64(),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """`shortfalls` are rows that start with their hour. `reports` are the users' DataCollector tables."""
+
+    design: str
+    episode: int
+    hours: range
+    measures: Measures
+    shortfalls: list[list[Any]]
+    reports: dict[str, pa.Table]
+    state: Any = None
+    """The agents and the design after the last hour, or None if they cannot be saved."""
+
+    def write(self, file: IO[bytes]) -> None:
+        head = {key: getattr(self, key) for key in ("design", "episode", "shortfalls", "state")}
+        text = json.dumps({**head, "hours": [self.hours.start, self.hours.stop]})
+        arrays: dict[str, Any] = {"head": np.frombuffer(text.encode(), np.uint8)}
+        for table, columns in self.measures.items():
+            arrays |= {f"{table}/{column}": values for column, values in columns.items()}
+        for name, report in self.reports.items():
+            pq.write_table(report, buffer := io.BytesIO())
+            arrays[name] = np.frombuffer(buffer.getvalue(), np.uint8)
+        np.savez(file, **arrays)
+
+    @classmethod
+    def read(cls, file: IO[bytes]) -> "Block":
+        measures: Measures = {}
+        reports = {}
+        with np.load(file, allow_pickle=False) as arrays:
+            head = json.loads(arrays["head"].tobytes())
+            for key in arrays.files[1:]:
+                table, _, column = key.partition("/")
+                if column:
+                    measures.setdefault(table, {})[column] = arrays[key]
+                else:
+                    reports[table] = pq.read_table(io.BytesIO(arrays[key].tobytes()))
+        return cls(**{**head, "hours": range(*head["hours"])}, measures=measures, reports=reports)
+
+    def table_names(self) -> Iterator[str]:
+        yield from (*self.measures, "shortfalls", *self.reports)
+
+    def table(self, name: str, labels: Labels, times: pd.Index | None) -> pa.Table:
+        """One tidy table. Every row starts with its design, episode, hour and, if the case has them, time."""
+        if name == "shortfalls":
+            hours = np.array([row[0] for row in self.shortfalls], np.int64)
+            columns = {
+                column: pa.array([row[k] for row in self.shortfalls], kind)
+                for k, (column, kind) in enumerate(SHORTFALLS.items(), start=1)
+            }
+        elif name in self.reports:
+            report = self.reports[name]
+            hours, columns = (
+                report["hour"].to_numpy(),
+                {c: report[c] for c in report.column_names if c != "hour"},
+            )
+        else:
+            width = next(iter(self.measures[name].values())).shape[1]
+            hours, rows = np.repeat(self.hours, width), np.tile(np.arange(width), len(self.hours))
+            columns = {
+                column: pa.array(text, pa.string()).take(rows) for column, text in labels[name].items()
+            }
+            columns |= {column: values.ravel() + 0.0 for column, values in self.measures[name].items()}
+        keys = {
+            "design": pa.repeat(self.design, len(hours)),
+            "episode": np.full(len(hours), self.episode),
+            "hour": hours,
+        }
+        if isinstance(times, pd.DatetimeIndex):
+            keys["time"] = pa.array(times[self.hours.start : self.hours.stop].as_unit("us")).take(
+                hours - self.hours.start
+            )
+        return pa.table({**keys, **columns})

@@ -1,0 +1,129 @@
+"""The result tables: what labels their rows, and how their columns follow from outcomes."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tieline.agents import FlexibleDemand, Generator, Storage, WindFarm
+from tieline.networks.network import Floats
+from tieline.simulations.results.outcome import Outcome
+
+if TYPE_CHECKING:
+    from tieline.simulations.episodes.system import System
+
+FLOORS = ("energy", "reserve", "balancing")
+COSTS = (*FLOORS, "total")
+KINDS = {Generator: "generator", WindFarm: "farm", Storage: "storage", FlexibleDemand: "flexible demand"}
+
+Labels = dict[str, dict[str, list[str]]]
+"""By table and column, the text of one hour's rows."""
+Measures = dict[str, dict[str, Floats]]
+"""By table and column, numbers by outcome and row."""
+
+
+def labels(system: "System") -> Labels:
+    network, assets = system.network, system.assets
+    areas, lines = list(network.areas), [line.name for line in network.lines]
+    ties = [line for line, is_tie in zip(network.lines, network.is_tie, strict=True) if is_tie]
+    agents = {
+        "agent": [asset.name for asset in assets],
+        "kind": [KINDS.get(type(asset), type(asset).__name__) for asset in assets],
+        "area": [network.buses[bus].area for bus in system.fleet.bus],
+        "technology": [asset.technology for asset in assets],
+    }
+    others = [""] * (len(areas) + len(lines) + 1)
+    ends = [(areas[a], areas[b]) for pair in network.tie_areas for a, b in (pair, pair[::-1])]
+    return {
+        "hours": {},
+        "agents": agents,
+        "buses": {"bus": [bus.name for bus in network.buses], "area": [bus.area for bus in network.buses]},
+        "lines": {"line": lines},
+        "reserves": {
+            "area": [area for area in areas for _ in range(2)],
+            "direction": ["up", "down"] * len(areas),
+        },
+        "allocation": {
+            "line": [line.name for line in ties for _ in range(2)],
+            "direction": ["forward", "backward"] * len(ties),
+            "from_area": [start for start, _ in ends],
+            "to_area": [end for _, end in ends],
+        },
+        "ledger": {
+            "account": [*agents["agent"], *areas, *lines, "TSO"],
+            "kind": [*agents["kind"], *["consumers"] * len(areas), *["line"] * len(lines), "tso"],
+            "area": [*agents["area"], *areas, *[""] * (len(lines) + 1)],
+            "technology": agents["technology"] + others,
+            "owner": [asset.owner for asset in assets] + others,
+        },
+    }
+
+
+def measure(system: "System", outcomes: Sequence[Outcome]) -> Measures:
+    network, count = system.network, len(outcomes)
+
+    def stack(path: str) -> Floats:
+        return np.array(list(map(attrgetter(path), outcomes)), float)
+
+    def by_direction(flow: Floats) -> Floats:
+        return np.maximum(np.stack([flow, -flow], axis=2), 0.0)
+
+    def on_ties(values: Floats) -> Floats:
+        return values[:, network.is_tie].reshape(count, -1)
+
+    up, down = stack("schedule.reserves.up_mw"), stack("schedule.reserves.down_mw")
+    load, shed, spill = stack("realization.load_mw"), stack("dispatch.shed_mw"), stack("dispatch.spill_mw")
+    planned, flow = stack("schedule.flow_mw"), stack("dispatch.flow_mw")
+    revenue, cost = stack("ledger.revenue"), stack("ledger.cost")
+    in_area = np.eye(len(network.areas))[network.bus_area[system.fleet.bus]]
+    floors = cost.sum(axis=2)
+    hours = {
+        **dict(zip(FLOORS, floors.T, strict=True)),
+        "total": floors.sum(axis=1),
+        "load_mw": load.sum(axis=1),
+        "wind_forecast_mw": stack("wind_forecast_mw"),
+        "wind_mw": stack("realization.wind_mw").sum(axis=1),
+        "spill_mw": spill.sum(axis=1),
+        "lost_load_mw": shed.sum(axis=1),
+        "reserve_up_mw": up.sum(axis=1),
+        "reserve_down_mw": down.sum(axis=1),
+        "shortfall_mw": np.array([sum(s.mw for s in outcome.shortfalls) for outcome in outcomes], float),
+    }
+    return {
+        "hours": {name: values[:, None] for name, values in hours.items()},
+        "agents": {
+            "schedule_mw": stack("schedule.output_mw"),
+            "reserve_up_mw": up,
+            "reserve_down_mw": down,
+            "output_mw": stack("dispatch.output_mw"),
+            "spill_mw": spill,
+        },
+        "buses": {
+            "load_mw": load,
+            "lost_load_mw": shed,
+            "day_ahead_price": stack("schedule.price"),
+            "balancing_price": stack("dispatch.price"),
+            "surplus_price": stack("ledger.surplus_price"),
+            "deficit_price": stack("ledger.deficit_price"),
+        },
+        "lines": {"schedule_mw": planned, "flow_mw": flow, "loss_mw": np.abs(flow) * network.loss_share},
+        "reserves": {
+            "required_mw": stack("schedule.reserves.required_mw").reshape(count, -1),
+            "held_mw": np.stack([up @ in_area, down @ in_area], axis=2).reshape(count, -1),
+            "price": stack("schedule.reserves.price").reshape(count, -1),
+        },
+        "allocation": {
+            "capacity_mw": on_ties(stack("capacity_mw")),
+            "reserved_mw": on_ties(stack("schedule.reserved_mw")),
+            "exchange_mw": on_ties(stack("schedule.reserves.exchange_mw")),
+            "energy_mw": on_ties(by_direction(planned)),
+            "balancing_mw": on_ties(by_direction(flow - planned)),
+        },
+        "ledger": {
+            **{floor: revenue[:, k] for k, floor in enumerate(FLOORS)},
+            "revenue": revenue.sum(axis=1),
+            "cost": cost.sum(axis=1),
+            "profit": revenue.sum(axis=1) - cost.sum(axis=1),
+        },
+    }

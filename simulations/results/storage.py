@@ -1,0 +1,125 @@
+"""Where a run's blocks go: memory, or a folder that survives a crash."""
+
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tieline.simulations.errors import InputError
+from tieline.simulations.files.writing import write_csv
+from tieline.simulations.results.blocks import Block
+from tieline.simulations.results.folder import atomic, read_manifest, write_manifest
+from tieline.simulations.results.measures import Labels
+from tieline.simulations.results.results import Results
+
+PARTS = "parts"
+Key = tuple[int, int, int]
+"""A block's design, episode and first hour."""
+
+
+class MemoryStore:
+    def __init__(self, labels: Labels, times: pd.Index | None) -> None:
+        self._labels, self._times = labels, times
+        self._blocks: dict[Key, Block] = {}
+
+    def get(self, key: Key) -> Block | None:
+        return self._blocks.get(key)
+
+    def put(self, key: Key, block: Block) -> None:
+        self._blocks[key] = block
+
+    def finish(self, info: dict[str, Any], keys: Sequence[Key]) -> Results:
+        def pieces(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+            for key in keys:
+                table = self._blocks[key].table(name, self._labels, self._times)
+                yield table.select(columns) if columns else table
+
+        return Results({**info, "tables": list(self._blocks[keys[0]].table_names())}, pieces)
+
+
+class FolderStore:
+    """Blocks wait in `parts/` until all are there. They are then joined into one Parquet file a table."""
+
+    def __init__(self, labels: Labels, times: pd.Index | None, folder: Path) -> None:
+        self._labels, self._times, self._folder = labels, times, folder
+
+    def _path(self, key: Key) -> Path:
+        return self._folder / PARTS / ("-".join(map(str, key)) + ".npz")
+
+    def get(self, key: Key) -> Block | None:
+        try:
+            with self._path(key).open("rb") as file:
+                return Block.read(file)
+        except (FileNotFoundError, BadZipFile, EOFError, ValueError):
+            return None
+
+    def put(self, key: Key, block: Block) -> None:
+        self._path(key).parent.mkdir(exist_ok=True)
+        with atomic(self._path(key)) as file:
+            block.write(file)
+
+    def _blocks(self, keys: Sequence[Key]) -> Iterator[Block]:
+        for key in keys:
+            if (block := self.get(key)) is None:
+                raise InputError(f"{self._path(key)}: missing or damaged; run the same command again")
+            yield block
+
+    def finish(self, info: dict[str, Any], keys: Sequence[Key]) -> Results:
+        first = next(self._blocks(keys))
+        schemas = {name: first.table(name, self._labels, self._times).schema for name in first.table_names()}
+        for block in self._blocks(keys) if first.reports else ():  # A reporter's type may vary by block.
+            for name in block.reports:
+                found = block.table(name, self._labels, self._times).schema
+                schemas[name] = pa.unify_schemas([schemas[name], found], promote_options="permissive")
+        with ExitStack() as stack:
+            writers = {}
+            for name, schema in schemas.items():
+                file = stack.enter_context(atomic(self._folder / f"{name}.parquet"))
+                writers[name] = stack.enter_context(pq.ParquetWriter(file, schema, write_statistics=False))
+            for block in self._blocks(keys):
+                for name, writer in writers.items():
+                    if len(table := block.table(name, self._labels, self._times)):
+                        writer.write_table(table.cast(writer.schema))
+        write_manifest(self._folder, {**info, "complete": True, "tables": list(schemas)})
+        return load_results(self._folder)
+
+
+def remove_parts(folder: Path) -> None:
+    shutil.rmtree(folder / PARTS, ignore_errors=True)
+
+
+def load_results(folder: str | os.PathLike) -> Results:
+    """Open the folder that a run wrote. Nothing in it is executed."""
+    folder = Path(folder).absolute()
+    info = read_manifest(folder)
+    if info.get("kind") != "run":
+        raise InputError(f"{folder}: holds a {info.get('kind')}; expected a run")
+    if not info.get("complete"):
+        raise InputError(f"{folder}: the run is unfinished; repeat its command to resume it")
+
+    def pieces(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+        path = folder / f"{name}.parquet"
+        try:
+            with pq.ParquetFile(path, pre_buffer=False) as file:
+                if not file.metadata.num_rows:
+                    yield file.read(columns)
+                for group in range(file.num_row_groups if file.metadata.num_rows else 0):
+                    yield file.read_row_group(group, columns, use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{path}: missing or damaged ({error})") from None
+
+    return Results(info, pieces)
+
+
+def write_csv_tables(results: Results, folder: Path) -> None:
+    for name in results.info["tables"]:
+        with atomic(folder / f"{name}.csv") as file:
+            for k, piece in enumerate(results._pieces(name, None)):
+                write_csv(piece.to_pandas(), file, header=k == 0)

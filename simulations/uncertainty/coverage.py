@@ -1,0 +1,48 @@
+"""How often the forecast's interval really holds."""
+
+import numpy as np
+import pandas as pd
+
+from tieline.agents.requirements import Portfolio
+from tieline.simulations.episodes.period import When, period
+from tieline.simulations.episodes.system import CaseLike, system_of
+from tieline.simulations.errors import InputError
+
+
+def coverage(case: CaseLike, *, start: When | None = None, end: When | None = None) -> pd.DataFrame:
+    """Test the `market.reliability` interval against the case's actual wind, outside the training period.
+
+    A row a farm, an area and the system. `inside`, `below` and `above` are shares of the hours.
+    """
+    system = system_of(case)
+    series, farms, uncertainty = system.wind_actual, system.farms, system.uncertainty
+    if not farms or len(series.places) < len(farms):
+        raise InputError("coverage needs wind_actual for every farm")
+    everyone = np.arange(len(farms))
+    groups = {("farm", farm.name): everyone[[j]] for j, farm in enumerate(farms)}
+    for area, name in enumerate(system.network.areas):
+        if (members := everyone[uncertainty.area[: len(farms)] == area]).size:
+            groups["area", name] = members
+    groups["system", "system"] = everyone
+    portfolios = [
+        Portfolio(uncertainty.correlation[np.ix_(g, g)], uncertainty.spread_mw[g], uncertainty.reliability)
+        for g in groups.values()
+    ]
+    hours = period(system, start=start, end=end)
+    outside, width = np.zeros((len(groups), 2)), np.zeros(len(groups))
+    for hour in hours:
+        tables = np.array([forecast.table_mw for forecast in system.forecasts(hour)])
+        actual = series.over(np.zeros(len(farms)), hour)
+        for k, (group, portfolio) in enumerate(zip(groups.values(), portfolios, strict=True)):
+            (low, high), total = portfolio.interval(tables[group]), actual[group].sum()
+            outside[k] += total < low - 1e-6, total > high + 1e-6
+            width[k] += high - low
+    outside /= len(hours)
+    columns = {
+        "hours": len(hours),
+        "inside": 1 - outside.sum(axis=1),
+        "below": outside[:, 0],
+        "above": outside[:, 1],
+    }
+    index = pd.MultiIndex.from_tuples(list(groups), names=["level", "name"])
+    return pd.DataFrame({**columns, "mean_width_mw": width / len(hours)}, index=index)

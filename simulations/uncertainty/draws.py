@@ -1,0 +1,126 @@
+"""Every random number of an episode. Each depends on the seed, the episode and the hour alone."""
+
+from collections.abc import Callable, Sequence
+from zlib import crc32
+
+import numpy as np
+from scipy.special import ndtri
+
+from tieline.agents.assets import Asset, Generator
+from tieline.networks.network import Floats, Mask
+
+CHUNK_HOURS = 512
+SCENARIOS, WIND, LOAD, OUTAGES, SAMPLES = range(1, 6)
+
+
+class Chain:
+    """A process in which each hour follows from the one before. It holds one chunk of hours at a time."""
+
+    def __init__(self, extend: Callable[[int, np.ndarray | None], np.ndarray]) -> None:
+        self._extend, self._chunk = extend, -1
+        self._values = np.zeros(0)
+
+    def at(self, hour: int) -> np.ndarray:
+        chunk, place = divmod(hour, CHUNK_HOURS)
+        if chunk < self._chunk:
+            self._chunk = -1
+        while self._chunk < chunk:
+            self._chunk += 1
+            self._values = self._extend(self._chunk, self._values[-1] if self._chunk else None)
+        return self._values[place]
+
+
+class Draws:
+    """Normal scores by source, mixed by `root` (the correlation's square root), and outages by unit."""
+
+    def __init__(
+        self,
+        *,
+        seed: int,
+        episode: int,
+        root: Floats,
+        farms: int,
+        autocorrelation: float,
+        assets: Sequence[Asset],
+    ) -> None:
+        self._key, self._root, self._farms, self._autocorrelation = (
+            (seed, episode),
+            root,
+            farms,
+            autocorrelation,
+        )
+        self._failing = [(i, a) for i, a in enumerate(assets) if isinstance(a, Generator) and a.outage_rate]
+        self.has_outages = bool(self._failing)
+        self._none = np.zeros(len(assets), bool)
+        self._scores, self._down = Chain(self._extend_scores), Chain(self._extend_outages)
+        # The first axis moves all sources together, which is what balancing cost depends on most.
+        variance, axes = np.linalg.eigh(root)
+        axes = axes * np.where(axes.sum(axis=0) < 0, -1.0, 1.0)
+        self._axes = (axes * variance).T[::-1]
+
+    def _rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([*self._key, *stream])
+
+    def scenario_scores(self, hour: int, count: int) -> Floats:
+        """A Latin hypercube: each draw has the copula's law, and together they cover it evenly."""
+        rng, shape = self._rng(SCENARIOS, hour), (count, len(self._root))
+        strata = rng.permuted(np.broadcast_to(np.arange(count)[:, None], shape), axis=0)
+        return ndtri(np.clip((strata + rng.random(shape)) / count, 1e-12, 1 - 1e-12)) @ self._axes
+
+    def sample_scores(self, hour: int, count: int) -> Floats:
+        """Independent draws that no market has seen."""
+        return self._rng(SAMPLES, hour).standard_normal((count, len(self._root))) @ self._root
+
+    def sample_trips(self, hour: int, count: int) -> Mask:
+        """By draw and unit, for the units that are running."""
+        trips = np.zeros((count, len(self._none)), bool)
+        for i, unit in self._failing:
+            trips[:, i] = self._rng(SAMPLES, hour, crc32(unit.name.encode())).random(count) < _failure_rate(
+                unit
+            )
+        return trips & ~self.known_outages(hour)
+
+    def realized_scores(self, hour: int) -> Floats:
+        return self._scores.at(hour)[None] @ self._root
+
+    def _extend_scores(self, chunk: int, last: np.ndarray | None) -> Floats:
+        """An AR(1) process with unit variance for each source, so the forecast stays calibrated."""
+        wind = self._rng(WIND, chunk).standard_normal((CHUNK_HOURS, self._farms))
+        load = self._rng(LOAD, chunk).standard_normal((CHUNK_HOURS, len(self._root) - self._farms))
+        scores, memory = np.hstack([wind, load]), self._autocorrelation
+        if memory:
+            for row in scores:
+                if last is not None:
+                    row[:] = memory * last + (1 - memory**2) ** 0.5 * row
+                last = row
+        return scores
+
+    def known_outages(self, hour: int) -> Mask:
+        """Units that failed in an earlier hour and are not yet repaired."""
+        return self._down.at(hour).all(axis=0) if self._failing else self._none
+
+    def trips(self, hour: int) -> Mask:
+        """Units that fail in this hour, after the gates have closed."""
+        if not self._failing:
+            return self._none
+        before, now = self._down.at(hour)
+        return now & ~before
+
+    def _extend_outages(self, chunk: int, last: np.ndarray | None) -> Mask:
+        """A two-state Markov chain a unit. Each hour holds the state before it and its own."""
+        down = np.zeros((CHUNK_HOURS + 1, len(self._none)), bool)
+        for i, unit in self._failing:
+            first, *chances = (
+                self._rng(OUTAGES, chunk, crc32(unit.name.encode())).random(CHUNK_HOURS + 1).tolist()
+            )
+            states = [first < unit.outage_rate if last is None else bool(last[1, i])]
+            fails, repairs = _failure_rate(unit), 1 / unit.repair_hours
+            for chance in chances:
+                states.append(chance >= repairs if states[-1] else chance < fails)
+            down[:, i] = states
+        return np.stack([down[:-1], down[1:]], axis=1)
+
+
+def _failure_rate(unit: Generator) -> float:
+    """The hourly chance of failing that leaves a unit out for `outage_rate` of the time."""
+    return unit.outage_rate / (1 - unit.outage_rate) / unit.repair_hours

@@ -1,0 +1,73 @@
+"""Predictive distributions and their correlation, learned from past forecasts and actuals.
+
+Both models describe a forecast level by the training hours with the nearest forecasts, so the mean,
+the spread and the chance of zero or full output all depend on the level.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from tieline.agents.forecasts import PROBABILITIES, SCORES, PredictiveModel
+from tieline.networks.network import Floats
+
+LEVELS = np.linspace(0.0, 1.0, 41).tolist()
+FEWEST_NEIGHBOURS = 400
+"""Enough for two observations beyond each end of a 99% interval."""
+NEIGHBOUR_SHARE = 0.1
+EDGE = 1e-3
+"""Output this near to 0 or to capacity counts as zero or full."""
+
+
+def fit(forecast: Floats, actual: Floats, kind: str) -> PredictiveModel:
+    """Fit one farm. Both series are per unit of capacity, and hold the training hours only."""
+    count = min(len(forecast), max(FEWEST_NEIGHBOURS, round(NEIGHBOUR_SHARE * len(forecast))))
+    slope = (
+        float(np.clip(np.cov(forecast, actual)[0, 1] / forecast.var(ddof=1), 0, 1)) if forecast.std() else 0.0
+    )
+    at_edge = (actual <= EDGE) | (actual >= 1 - EDGE)
+    table = _empirical if kind == "empirical" else _inflated_beta
+
+    def row(level: float) -> tuple[float, Floats]:
+        distance = np.abs(forecast - level)
+        near = distance <= np.partition(distance, count - 1)[count - 1]
+        moved = np.clip(actual[near] + slope * (level - forecast[near]), 0.0, 1.0)
+        sample = np.where(at_edge[near], actual[near], moved)
+        quantiles = table(sample)
+        return float(np.average(quantiles, weights=np.exp(-0.5 * SCORES**2))), quantiles
+
+    return PredictiveModel(LEVELS, row)
+
+
+def _empirical(sample: Floats) -> Floats:
+    return np.quantile(sample, PROBABILITIES, method="weibull")
+
+
+def _inflated_beta(sample: Floats) -> Floats:
+    """Point masses at zero and full output, and between them a Beta with the sample's mean and variance."""
+    zero, full = np.mean(sample <= EDGE), np.mean(sample >= 1 - EDGE)
+    inner = sample[(sample > EDGE) & (sample < 1 - EDGE)]
+    if len(inner) < 2 or inner.var() < 1e-12:
+        return _empirical(sample)
+    mean = inner.mean()
+    concentration = mean * (1 - mean) / inner.var() - 1
+    within = np.clip((PROBABILITIES - zero) / (1 - zero - full), 0.0, 1.0)
+    return betaincinv(mean * concentration, (1 - mean) * concentration, within)
+
+
+def fit_correlation(models: Sequence[PredictiveModel], forecast: Floats, actual: Floats) -> Floats:
+    """The correlation of the farms' normal scores. An outcome on a point mass takes its middle."""
+    scores = np.zeros(actual.shape)
+    for (hour, farm), outcome in np.ndenumerate(actual):
+        table = models[farm].forecast(forecast[hour, farm], 1.0).table_mw
+        ends = np.searchsorted(table, outcome - 1e-9), np.searchsorted(table, outcome + 1e-9)
+        scores[hour, farm] = PROBABILITIES[np.minimum(ends, len(table) - 1)].mean()
+    least = 0.5 / len(actual)
+    scores = ndtri(np.clip(scores, least, 1 - least))
+    scores -= scores.mean(axis=0)
+    norm = np.linalg.norm(scores, axis=0)
+    scores = np.divide(scores, norm, out=np.zeros_like(scores), where=norm > 1e-9)
+    correlation = scores.T @ scores
+    np.fill_diagonal(correlation, 1.0)
+    return correlation

@@ -1,0 +1,79 @@
+"""Gather what a case says about forecast errors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from tieline.agents.assets import WindFarm
+from tieline.agents.forecasts import PredictiveModel, moving_beta
+from tieline.agents.tso import Uncertainty
+from tieline.networks import Network
+from tieline.networks.network import Floats
+from tieline.simulations.cases.case import Case
+from tieline.simulations.errors import InputError
+from tieline.simulations.uncertainty.fitting import fit, fit_correlation
+
+PAPER_CORRELATION = 0.35
+TYPICAL_FARM_ERROR = 0.17
+
+
+def error_models(case: Case, training_hours: int) -> tuple[list[PredictiveModel], Floats]:
+    """Each farm's predictive model, and the farms' correlation."""
+    farms = [asset for asset in case.assets if isinstance(asset, WindFarm)]
+    names, wind = [farm.name for farm in farms], case.settings.wind
+    fitted = None
+    if wind.model == "beta" or not farms:
+        models = [moving_beta(farm.alpha + farm.beta) for farm in farms]
+    else:
+        assert case.wind_forecast is not None and case.wind_actual is not None
+        capacity = np.array([farm.capacity_mw or 1.0 for farm in farms])
+        forecast, actual = (
+            np.clip(series[names].to_numpy()[:training_hours] / capacity, 0.0, 1.0)
+            for series in (case.wind_forecast, case.wind_actual)
+        )
+        models = [fit(forecast[:, j], actual[:, j], wind.model) for j in range(len(farms))]
+        if wind.correlation is None and case.correlation is None:
+            fitted = fit_correlation(models, forecast, actual)
+    if wind.correlation is None and case.correlation is not None:
+        return models, case.correlation.loc[names, names].to_numpy(float)
+    return models, _uniform(farms, wind.correlation) if fitted is None else fitted
+
+
+def _uniform(farms: Sequence[WindFarm], coefficient: float | None) -> Floats:
+    """One coefficient among wind farms and among solar farms, and none between the two."""
+    solar = np.array(["solar" in farm.technology.lower() for farm in farms], bool)
+    matrix = np.where(solar[:, None] == solar, PAPER_CORRELATION if coefficient is None else coefficient, 0.0)
+    np.fill_diagonal(matrix, 1.0)
+    if len(farms) and np.linalg.eigvalsh(matrix)[0] < -1e-9:
+        raise InputError(
+            f"setting wind.correlation: {len(farms)} farms cannot all correlate by {coefficient}"
+        )
+    return matrix
+
+
+def describe(
+    case: Case, network: Network, farms: Sequence[WindFarm], correlation: Floats, typical_load_mw: Floats
+) -> Uncertainty:
+    settings = case.settings
+    area = [network.bus_area[network.bus_index[farm.bus]] for farm in farms]
+    spread = [TYPICAL_FARM_ERROR * farm.capacity_mw for farm in farms]
+    if error := settings.load.forecast_error:
+        area += range(len(network.areas))
+        spread += (error * np.bincount(network.bus_area, np.maximum(typical_load_mw, 0.0))).tolist()
+    given = [*(settings.requirements.areas.get(name) for name in network.areas), settings.requirements.system]
+    scenarios = None
+    if case.scenarios is not None:
+        table = case.scenarios[["probability", *(farm.name for farm in farms)]].to_numpy(float)
+        table = table[table[:, 0] > 0]
+        table = table[np.lexsort(table.T)]  # so that the order of the rows cannot matter
+        scenarios = table[:, 0] / table[:, 0].sum(), table[:, 1:] * [farm.capacity_mw for farm in farms]
+    return Uncertainty(
+        area=np.array(area, np.intp),
+        spread_mw=np.array(spread),
+        correlation=block_diag(correlation.reshape(len(farms), len(farms)), np.eye(len(area) - len(farms))),
+        load_error=error,
+        reliability=settings.market.reliability,
+        fixed_mw=np.array([(r.up_mw, r.down_mw) if r else (np.nan, np.nan) for r in given]),
+        fixed_scenarios=scenarios,
+    )
