@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from tieline.markets.auction import Auction
 from tieline.markets.blocks.energy import add_blocks, add_imbalance, by_bus
-from tieline.markets.blocks.grid import add_flows, link_size
+from tieline.markets.blocks.grid import add_flows, share_links
 from tieline.markets.conditions import Realization
 from tieline.markets.outcomes import Dispatch, Schedule
 from tieline.networks.network import Floats
@@ -38,7 +38,7 @@ def balancing(m: Auction) -> None:
         target=lambda d: d.given["planned_mw"],
     )
     m.break_ties(m.shed, size=lambda d: d.given["sheddable_mw"])
-    m.break_ties(m.flow, size=link_size, target=lambda d: d.given["planned_flow_mw"], rank=2)
+    share_links(m, "planned_flow_mw")
 
 
 def balance(

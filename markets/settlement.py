@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.markets.conditions import DOWN, UP, Realization
+from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
 from tieline.markets.outcomes import Dispatch, Schedule, line_ends
 from tieline.networks import Network
@@ -18,21 +19,24 @@ class PricingRule(ABC):
     """What units are paid for energy, reserve and activated regulation."""
 
     @abstractmethod
-    def payments(self, *, at_price: Floats, as_bid: Floats) -> Floats:
-        """$ by unit, given each award's worth at the clearing price and at the unit's own offer."""
+    def payments(self, *, floor: str, at_price: Floats, as_bid: Floats) -> Floats:
+        """$ by unit, given each award's worth at the clearing price and at the unit's own offer.
+
+        `floor` is `energy`, `reserve` or `balancing`. The arrays are read-only.
+        """
 
 
 class PayAsCleared(PricingRule):
     """Every award is paid the clearing price of its bus or area."""
 
-    def payments(self, *, at_price: Floats, as_bid: Floats) -> Floats:
+    def payments(self, *, floor: str, at_price: Floats, as_bid: Floats) -> Floats:
         return at_price
 
 
 class PayAsBid(PricingRule):
     """Every award is paid its own offer."""
 
-    def payments(self, *, at_price: Floats, as_bid: Floats) -> Floats:
+    def payments(self, *, floor: str, at_price: Floats, as_bid: Floats) -> Floats:
         return as_bid
 
 
@@ -41,7 +45,7 @@ class ImbalanceRule(ABC):
 
     @abstractmethod
     def prices(self, *, day_ahead: Floats, balancing: Floats) -> tuple[Floats, Floats]:
-        """$/MWh by bus: what a surplus earns, and what a deficit pays."""
+        """$/MWh by bus: what a surplus earns, and what a deficit pays. The arrays are read-only."""
 
 
 class SinglePrice(ImbalanceRule):
@@ -75,7 +79,11 @@ class Ledger:
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement:
-    """No account is a remainder. Each follows from its own volumes; they sum to zero as power does."""
+    """Turns an hour's volumes and prices into its ledger.
+
+    At the clearing prices, energy and balancing sum to zero because power does; no account is a
+    remainder. The TSO pays for the reserve, and keeps what the rules save in balancing.
+    """
 
     network: Network
     value_of_lost_load: float
@@ -97,8 +105,7 @@ class Settlement:
         bid_planned, bid_delivered = offers.energy_cost(planned), offers.energy_cost(delivered)
 
         at_price = schedule.price[bus] * planned
-        idle = offers.energy_cost(0 * planned) * (offers.minimum_mw < 0)
-        paid = self.pricing.payments(at_price=at_price, as_bid=bid_planned - idle)
+        paid = self._pay("energy", at_price, bid_planned - _idle_cost(offers))
         revenue[ENERGY, units] = paid
         revenue[ENERGY, consumers] = -self._by_area(schedule.price * schedule.load_mw)
         if paid is not at_price:
@@ -111,22 +118,25 @@ class Settlement:
         )
 
         price = reserves.price[network.bus_area[bus]]
-        paid = self.pricing.payments(
-            at_price=price[:, UP] * reserves.up_mw + price[:, DOWN] * reserves.down_mw,
-            as_bid=reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw),
-        )
+        bid_reserve = reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw)
+        at_price = price[:, UP] * reserves.up_mw + price[:, DOWN] * reserves.down_mw
+        paid = self._pay("reserve", at_price, bid_reserve)
         revenue[RESERVE, units], revenue[RESERVE, lines] = paid, reserves.rent
         revenue[RESERVE, -1] = -paid.sum() - reserves.rent.sum()
 
         price = dispatch.price
-        surplus, deficit = self.imbalance.prices(day_ahead=schedule.price, balancing=price)
-        change, unordered = delivered - planned, offers.fleet.is_farm | realization.tripped
-        at_price = price[bus] * change
-        paid = np.where(
-            unordered,
-            change * np.where(change > 0, surplus[bus], deficit[bus]),
-            self.pricing.payments(at_price=at_price, as_bid=bid_delivered - bid_planned),
-        )
+        surplus, deficit = self._imbalance_prices(schedule.price, price)
+        change, unit_price = delivered - planned, price[bus]
+        # The TSO orders all of a running unit's change, and of a farm's only the spill below its schedule.
+        curtailed = np.maximum(np.minimum(change, 0.0), -dispatch.spill_mw)
+        unordered = offers.fleet.is_farm | realization.tripped
+        ordered = np.where(unordered, curtailed, change)
+        as_bid = np.where(unordered, 0.0, bid_delivered - bid_planned)
+        if curtailed.any():
+            as_bid += bid_delivered - offers.energy_cost(delivered - curtailed)
+        imbalance = change - ordered
+        paid = self._pay("balancing", unit_price * ordered, as_bid)
+        paid = paid + imbalance * np.where(imbalance > 0, surplus[bus], deficit[bus])
         unused = schedule.load_mw - realization.load_mw
         refund = unused * np.where(unused > 0, surplus, deficit)
         revenue[BALANCING, units] = paid
@@ -136,15 +146,50 @@ class Settlement:
         real_start, real_end = line_ends(network, dispatch.flow_mw)
         moved = (real_start - start) * price[network.from_bus] + (real_end - end) * price[network.to_bus]
         revenue[BALANCING, lines] = moved
-        revenue[BALANCING, -1] = (at_price - paid).sum() + (price * unused - refund).sum()
+        revenue[BALANCING, -1] = (unit_price * change - paid).sum() + (price * unused - refund).sum()
 
         if costs is not offers:
             bid_planned, bid_delivered = costs.energy_cost(planned), costs.energy_cost(delivered)
         cost[ENERGY, units] = bid_planned
-        cost[RESERVE, units] = costs.reserve_cost(reserves.up_mw, reserves.down_mw)
+        if costs is not reserves.offers:
+            bid_reserve = costs.reserve_cost(reserves.up_mw, reserves.down_mw)
+        cost[RESERVE, units] = bid_reserve
         cost[BALANCING, units] = bid_delivered * ~realization.tripped - bid_planned
         cost[BALANCING, consumers] = self.value_of_lost_load * self._by_area(dispatch.shed_mw)
         return Ledger(revenue=revenue, cost=cost, surplus_price=surplus, deficit_price=deficit)
 
+    def _pay(self, floor: str, at_price: Floats, as_bid: Floats) -> Floats:
+        at_price.setflags(write=False)
+        as_bid.setflags(write=False)
+        paid = self.pricing.payments(floor=floor, at_price=at_price, as_bid=as_bid)
+        if paid is at_price:
+            return paid
+        return _checked(self.pricing, paid, len(at_price), "unit")
+
+    def _imbalance_prices(self, day_ahead: Floats, balancing: Floats) -> tuple[Floats, Floats]:
+        day_ahead, balancing = day_ahead.view(), balancing.view()
+        day_ahead.setflags(write=False)
+        balancing.setflags(write=False)
+        surplus, deficit = self.imbalance.prices(day_ahead=day_ahead, balancing=balancing)
+        if surplus is balancing and deficit is balancing:
+            return surplus, deficit
+        rule, buses = self.imbalance, len(balancing)
+        return _checked(rule, surplus, buses, "bus"), _checked(rule, deficit, buses, "bus")
+
     def _by_area(self, by_bus: Floats) -> Floats:
         return np.bincount(self.network.bus_area, by_bus, len(self.network.areas)).astype(float, copy=False)
+
+
+def _idle_cost(offers: Offers) -> Floats | float:
+    """What a buyer's offer costs at no output. Its bid for a purchase is measured from there."""
+    buys = offers.minimum_mw < 0
+    return offers.energy_cost(np.zeros(len(buys))) * buys if buys.any() else 0.0
+
+
+def _checked(rule: object, returned: Floats, count: int, place: str) -> Floats:
+    values = np.array(returned, float)
+    if values.shape != (count,) or not np.isfinite(values).all():
+        raise MarketError(
+            f"{type(rule).__name__} returned {returned!r}; expected {count} finite numbers, one for each {place}"
+        )
+    return values

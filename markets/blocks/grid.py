@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tieline.markets.auction import Auction, Data
+from tieline.markets.auction import Auction
 from tieline.markets.conditions import BACKWARD, FORWARD
 from tieline.networks.network import susceptance_mw
 
@@ -17,12 +17,18 @@ def power_flow(m: Auction) -> None:
     Input `capacity_mw`, by line and direction, defaults to the whole capacity.
     """
     add_flows(m, m, m.input("capacity_mw", lambda d: d.market.capacity_mw))
-    m.break_ties(m.flow, size=link_size, rank=2)
+    share_links(m)
 
 
-def link_size(data: Data) -> Any:
-    """Parallel links share pro rata to capacity. AC flows follow from the rest, so they hardly count."""
-    return np.where(data.market.network.is_ac, 1e9, data.market.capacity_mw.max(axis=1, initial=0.0))
+def share_links(m: Auction, planned: str | None = None) -> None:
+    """Ties go to the least flow on links, or the least change from input `planned`, pro rata to capacity."""
+    links = np.flatnonzero(~m.network.is_ac)
+    m.break_ties(
+        {k: m.flow[k] for k in links.tolist()},
+        size=lambda d: d.market.capacity_mw[links].max(axis=1, initial=0.0),
+        target=None if planned is None else lambda d: d.given[planned][links],
+        rank=2,
+    )
 
 
 def add_flows(m: Auction, stage: Any, capacity: Any) -> None:

@@ -19,7 +19,6 @@ def expected_balancing(m: Auction) -> None:
     The fast method leaves the scenarios out of the model and adds their cost by cutting planes, so
     other constraints may refer to the first stage only.
     """
-    m.add_cost(-m.energy_cost)  # A scenario pays for its whole output, not for the change.
     if m.declared.decompose:
         _bands(m)
     else:
@@ -27,9 +26,12 @@ def expected_balancing(m: Auction) -> None:
 
 
 def _every_scenario(m: Auction) -> None:
-    """One output variable a block stands for `p + r⁺ - r⁻`, and the balance is (8b) plus (8c)."""
-    layout, units = m.layout, range(len(m.fleet.names))
-    blocks, buses = range(len(layout.owner)), range(len(m.network.buses))
+    """One output variable a block stands for `p + r⁺ - r⁻`, and the balance is (8b) plus (8c).
+
+    A unit that is no farm and offers no reserve cannot move, so it keeps its day-ahead blocks.
+    """
+    layout, units, buses = m.layout, range(len(m.fleet.names)), range(len(m.network.buses))
+    moving = [k for i in units if m.fleet.is_farm[i] or i in m.reserve_units for k in layout.blocks_of(i)]
     limit = m.input("scenario_block_mw", _block_limits)
     cost = m.input("scenario_cost", lambda d: np.outer(d.market.scenarios.probability, d.offers.block_price))
     lost = m.input(
@@ -38,20 +40,23 @@ def _every_scenario(m: Auction) -> None:
     load = m.input("scenario_load_mw", lambda d: d.market.scenarios.load_mw)
     sheddable = m.input("scenario_sheddable_mw", lambda d: np.maximum(d.market.scenarios.load_mw, 0.0))
     capacity = m.input("scenario_capacity_mw", lambda d: d.market.capacity_mw)
-    minimum = m.input("minimum_mw")
-    scenarios = range(len(lost))
-    up = {i: m.reserve_up[i] if i in m.reserve_units else 0.0 for i in units if not m.fleet.is_farm[i]}
-    down = {i: m.reserve_down[i] if i in m.reserve_units else 0.0 for i in up}
-    supply = {}
+    minimum, price = m.input("minimum_mw"), m.input("block_price")
+    scenarios, supply = range(len(lost)), {}
+    m.add_cost(-sum(price[k] * m.block[k] for k in moving))  # Each scenario pays for these itself.
 
     def scenario(b: Any, s: int) -> None:
-        b.block = pyo.Var(blocks, bounds=lambda _, k: (0.0, limit[s, k]))
+        b.block = pyo.Var(moving, bounds=lambda _, k: (0.0, limit[s, k]))
         b.shed = pyo.Var(buses, bounds=lambda _, n: (0.0, sheddable[s, n]))
-        output = [minimum[i] + sum(b.block[k] for k in layout.blocks_of(i)) for i in units]
-        b.regulation_up = pyo.Constraint(list(up), rule=lambda _, i: output[i] - m.output[i] - up[i] <= 0)
-        b.regulation_down = pyo.Constraint(list(up), rule=lambda _, i: output[i] - m.output[i] + down[i] >= 0)
+        block = {**dict(m.block.items()), **dict(b.block.items())}
+        output = [minimum[i] + sum(block[k] for k in layout.blocks_of(i)) for i in units]
+        b.regulation_up = pyo.Constraint(
+            m.reserve_units, rule=lambda _, i: output[i] - m.output[i] - m.reserve_up[i] <= 0
+        )
+        b.regulation_down = pyo.Constraint(
+            m.reserve_units, rule=lambda _, i: output[i] - m.output[i] + m.reserve_down[i] >= 0
+        )
         add_flows(m, b, capacity)
-        m.add_cost(sum(cost[s, k] * b.block[k] for k in blocks) + sum(lost[s] * b.shed[n] for n in buses))
+        m.add_cost(sum(cost[s, k] * b.block[k] for k in moving) + sum(lost[s] * b.shed[n] for n in buses))
         supply[s] = [at_bus + b.shed[n] + b.inflow[n] for n, at_bus in enumerate(by_bus(m, output))]
 
     m.scenario = pyo.Block(scenarios, rule=scenario)
@@ -72,6 +77,7 @@ def _bands(m: Auction) -> None:
     """
     blocks = [b for i in m.reserve_units for b in m.layout.blocks_of(i)]
     size = m.input("block_mw")
+    m.add_cost(-m.energy_cost)  # A scenario pays for its whole output, not for the change.
     m.band_low = pyo.Var(blocks, bounds=lambda _, b: (0.0, size[b]))
     m.band_high = pyo.Var(blocks, bounds=lambda _, b: (0.0, size[b]))
 
@@ -86,6 +92,7 @@ def _bands(m: Auction) -> None:
     )
     stacked = [b for b in blocks if m.layout.widths[m.layout.owner[b]] > 1]
     m.band_order = pyo.Constraint(stacked, rule=lambda _, b: m.band_high[b] - m.band_low[b] >= 0)
+    assert m.declared.data is not None
     groups = min(len(m.declared.data.market.scenarios.probability), MOST_SCENARIO_GROUPS)
     m.recourse = pyo.Var(range(groups))
 

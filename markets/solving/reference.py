@@ -6,12 +6,14 @@ from pyomo.opt import TerminationCondition
 
 from tieline.markets.auction import Auction, Data, Formulation, build
 from tieline.markets.errors import MarketError
+from tieline.markets.outcomes import Shortfall
+from tieline.markets.solution import Solution
 from tieline.markets.solving.compiler import Compiled, Numbers
 from tieline.markets.solving.highs import WarmLP
 from tieline.markets.solving.program import Program
 from tieline.networks.network import Floats
 
-PRICED = 1e-7
+AGREEMENT = 1e-6
 INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
 
 
@@ -26,7 +28,11 @@ def plain_model(formulation: Formulation, data: Data, *, shortfalls: bool) -> Au
 
 
 class ReferenceProgram(Program):
-    """Cost and prices come from the named solver. HiGHS only finds the ties, and any whole variables."""
+    """The named solver finds the least cost and the prices.
+
+    The tie rules need a basis, which Pyomo does not pass back. So HiGHS solves the same whole model,
+    must reach the same cost, and chooses among the optima.
+    """
 
     def __init__(self, model: Auction, solver: str) -> None:
         super().__init__(model)
@@ -56,19 +62,11 @@ class ReferenceProgram(Program):
         self.model.solutions.load_from(results)
         if not self.model.dual:
             raise MarketError(f"solver {self._solver!r} returned no duals, so there are no prices")
-        self._move_to_face(lp, np.array([variable.value for variable in compiled.variables]))
+        cost = lp.cost @ [variable.value for variable in compiled.variables]
+        if not lp.run() or abs(lp.cost @ lp.value[:n] - cost) > AGREEMENT * max(abs(cost), 1.0):
+            raise MarketError(f"solver {self._solver!r} and HiGHS disagree on the cost of {self.model.name}")
         return True
 
-    def _move_to_face(self, lp: WarmLP, solved: Floats) -> None:
-        """Give `lp` the solver's duals, and a basis among the solutions that those duals support."""
-        prices = np.array([self.model.dual.get(row, 0.0) for row in self.compiled.constraints])
-        matrix = lp.matrix()
-        dual = np.concatenate([lp.cost - matrix.T @ prices, prices])
-        value = np.clip(np.concatenate([solved, matrix @ solved]), lp.lower, lp.upper)
-        priced = np.abs(dual) > PRICED
-        lower, upper = lp.lower, lp.upper
-        lp.set_bounds(np.where(priced, value, lower), np.where(priced, value, upper))
-        if not lp.run():
-            raise MarketError(f"solver {self._solver!r} returned a solution that is too inexact to use")
-        lp.dual = np.where(priced, dual, 0.0)
-        lp.set_bounds(lower, upper)
+    def _solution(self, lp: WarmLP, data: Data, shortfalls: tuple[Shortfall, ...] = ()) -> Solution:
+        lp.dual[lp.n :] = [self.model.dual.get(row, 0.0) for row in self.compiled.constraints]
+        return super()._solution(lp, data, shortfalls)
