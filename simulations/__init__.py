@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tieline.simulations.plugins import list_designs
     from tieline.simulations.results.results import Results
     from tieline.simulations.results.storage import load_results
+    from tieline.simulations.training.opening import parallel_env
     from tieline.simulations.uncertainty.coverage import coverage
 
 _HOMES = {
@@ -37,6 +38,7 @@ _HOMES = {
     "list_designs": "plugins",
     "load_case": "cases.loading",
     "load_results": "results.storage",
+    "parallel_env": "training.opening",
     "run": "episodes.running",
     "save_case": "cases.saving",
 }
@@ -56,6 +58,7 @@ __all__ = [
     "list_designs",
     "load_case",
     "load_results",
+    "parallel_env",
     "run",
     "save_case",
 ]

@@ -1,5 +1,7 @@
 """Raising prices and withholding capacity."""
 
+from math import inf
+
 from tieline.agents.messages import Gate
 from tieline.agents.participant import Participant, Strategy
 from tieline.markets import Offer
@@ -7,7 +9,9 @@ from tieline.markets import Offer
 
 def marked_up(offer: Offer, energy: float, reserve: float) -> Offer:
     """Asks more for what it sells, and bids less for what it buys, by these shares of the price."""
-    blocks, start, cheaper = [], offer.minimum_mw, float("-inf")
+    if not (energy or reserve):
+        return offer
+    blocks, start, cheaper = [], offer.minimum_mw, -inf
     for mw, price in offer.blocks:
         cheaper = max(cheaper, price + abs(price) * (energy if start + mw / 2 >= 0 else -energy))
         blocks.append((mw, cheaper))
@@ -20,14 +24,20 @@ def marked_up(offer: Offer, energy: float, reserve: float) -> Offer:
     )
 
 
+def withheld(offer: Offer, share: float) -> Offer:
+    """Sells at most `1 - share` of its maximum, but no less than its minimum."""
+    if not share:
+        return offer
+    return offer.limited(high_mw=max(offer.maximum_mw * (1 - share), offer.minimum_mw))
+
+
 class Markup(Strategy):
     """Adds a share to its energy prices, and another to its reserve prices."""
 
     def __init__(self, *, markup: float = 0.1, reserve_markup: float = 0.0) -> None:
-        if not (markup >= -1 and reserve_markup >= -1):
-            raise ValueError(
-                f"a mark-up is a share of the price, -1 or more; got {min(markup, reserve_markup)}"
-            )
+        for name, share in {"markup": markup, "reserve_markup": reserve_markup}.items():
+            if not -1 <= share < inf:
+                raise ValueError(f"{name} must be a share of the price, -1 or more; got {share}")
         self.markup, self.reserve_markup = markup, reserve_markup
 
     def offer(self, agent: Participant, gate: Gate) -> Offer:
@@ -43,5 +53,4 @@ class Withholding(Strategy):
         self.share = share
 
     def offer(self, agent: Participant, gate: Gate) -> Offer:
-        offer = agent.truthful_offer(gate)
-        return offer.limited(high_mw=max(offer.maximum_mw * (1 - self.share), offer.minimum_mw))
+        return withheld(agent.truthful_offer(gate), self.share)

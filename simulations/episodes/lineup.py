@@ -64,28 +64,16 @@ def assign_strategies(system: System, strategies: Strategies | None) -> list[Str
     for name, rule in system.case.settings.strategies.items():
         wanted = {key: value for key in SELECTORS if (value := getattr(rule, key)) is not None}
         rules.append((0, f"strategies.{name}", wanted, STRATEGIES.create(rule.use, rule.model_extra)))
+    if not isinstance(strategies, Mapping | None):
+        raise InputError(
+            f'strategies: found {type(strategies).__name__}; expected a dict such as {{"all": ...}}'
+        )
     for selector, strategy in (strategies or {}).items():
-        key, _, value = selector.partition(":")
-        if selector != "all" and not (key in SELECTORS and value):
-            raise InputError(
-                f"strategy selector {selector!r}: expected all, or {', '.join(SELECTORS)} and :NAME"
-            )
-        rules.append((1, selector, {} if selector == "all" else {key: value}, STRATEGIES.create(strategy)))
+        rules.append((1, selector, read_selector(selector), STRATEGIES.create(strategy)))
 
-    areas = [system.network.buses[bus].area for bus in system.fleet.bus]
-    traits = [
-        {"area": area, "technology": asset.technology, "owner": asset.owner, "agent": asset.name}
-        for asset, area in zip(system.assets, areas, strict=True)
-    ]
-    claims: list[list[tuple[tuple[int, int], str, Strategy]]] = [[] for _ in traits]
+    claims: list[list[tuple[tuple[int, int], str, Strategy]]] = [[] for _ in system.assets]
     for source, name, wanted, strategy in rules:
-        selected = [i for i, own in enumerate(traits) if wanted.items() <= own.items()]
-        if not selected:
-            key, value = list(wanted.items())[-1] if wanted else ("agent", "")
-            raise InputError(
-                f"strategy for {name} selects no agent{suggestion(value, {t[key] for t in traits} - {''})}"
-            )
-        for i in selected:
+        for i in select(system, wanted, f"strategy for {name}"):
             claims[i].append(((source, sum(2 ** SELECTORS.index(key) for key in wanted)), name, strategy))
     chosen: list[Strategy | None] = []
     for asset, rivals in zip(system.assets, claims, strict=True):
@@ -96,3 +84,30 @@ def assign_strategies(system: System, strategies: Strategies | None) -> list[Str
             )
         chosen.append(deepcopy(rivals[0][2]) if rivals else None)
     return chosen
+
+
+def read_selector(selector: str) -> dict[str, str]:
+    """The traits that `all` or `KEY:NAME` asks for."""
+    if selector == "all":
+        return {}
+    key, _, value = str(selector).partition(":")
+    if not (key in SELECTORS and value):
+        forms = ", ".join(f"{key}:NAME" for key in SELECTORS)
+        raise InputError(f"selector {selector!r}: expected all, or one of {forms}")
+    return {key: value}
+
+
+def select(system: System, wanted: Mapping[str, str], asker: str) -> list[int]:
+    """The units that have all the `wanted` traits. It is an error if there are none."""
+    areas = [system.network.buses[bus].area for bus in system.fleet.bus]
+    traits = [
+        {"area": area, "technology": asset.technology, "owner": asset.owner, "agent": asset.name}
+        for asset, area in zip(system.assets, areas, strict=True)
+    ]
+    if selected := [i for i, own in enumerate(traits) if wanted.items() <= own.items()]:
+        return selected
+    for key, value in wanted.items():
+        if value not in (known := sorted({own[key] for own in traits} - {""})):
+            raise InputError(f"{asker} selects no agent: none has {key} {value!r}{suggestion(value, known)}")
+    together = " and ".join(f"{key} {value!r}" for key, value in wanted.items())
+    raise InputError(f"{asker} selects no agent" + (f": none has {together}" if wanted else ""))
