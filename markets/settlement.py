@@ -190,6 +190,6 @@ def _checked(rule: object, returned: Floats, count: int, place: str) -> Floats:
     values = np.array(returned, float)
     if values.shape != (count,) or not np.isfinite(values).all():
         raise MarketError(
-            f"{type(rule).__name__} returned {returned!r}; expected {count} finite numbers, one for each {place}"
+            f"{type(rule).__name__} returned {returned!r}; expected {count} finite numbers, by {place}"
         )
     return values
