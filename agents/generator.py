@@ -11,6 +11,8 @@ from tieline.markets import Offer
 if TYPE_CHECKING:
     from tieline.agents.assets import Dispatchable, Generator
 
+OUT_OF_SERVICE = Offer()
+
 
 def reserve_terms(asset: "Dispatchable") -> dict[str, float]:
     names = "reserve_up_mw", "reserve_down_mw", "reserve_up_price", "reserve_down_price"
@@ -33,12 +35,12 @@ class GeneratorAgent(Participant):
 
     def costs(self) -> Offer:
         low, high = -inf, self.available_mw
+        if high == 0:
+            return OUT_OF_SERVICE
         if self._ramp_mw is not None and self.result is not None:
             low = self.result.output_mw - self._ramp_mw
             high = min(high, max(self.result.output_mw + self._ramp_mw, self._curve.minimum_mw))
         if (low, high) != self._limits:
             self._limits = (low, high)
             self._offer = self._curve.limited(low_mw=low, high_mw=high)
-            if self.available_mw == 0:
-                self._offer = self._offer.limited(low_mw=0.0).replace(minimum_cost=0.0)
         return self._offer

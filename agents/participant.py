@@ -39,6 +39,7 @@ class Participant(mesa.Agent):
         strategy: makes its offers.
         available_mw: this hour's limit from the availability series or an outage.
         result: the last hour's, or None in the first.
+        shapes_price_forecast: whether its costs enter `Gate.expected_price`.
     """
 
     shapes_price_forecast: ClassVar[bool] = True
@@ -58,7 +59,10 @@ class Participant(mesa.Agent):
         return np.random.default_rng([self.model.seed, self.model.episode, 0, crc32(self.name.encode())])
 
     def costs(self) -> Offer:
-        """This hour's physical limits and true costs. Operating cost is counted from them."""
+        """This hour's physical limits and true costs. Operating cost is counted from them.
+
+        It is called several times an hour, so it must not change the agent's state.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define costs(self)")
 
     def truthful_offer(self, gate: Gate) -> Offer:

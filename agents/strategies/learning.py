@@ -1,6 +1,7 @@
 """A mark-up learned from the agent's own profit."""
 
 from collections.abc import Sequence
+from math import inf
 
 from tieline.agents.messages import Gate, Result
 from tieline.agents.participant import Participant, Strategy
@@ -11,7 +12,9 @@ from tieline.markets import Offer
 class Learning(Strategy):
     """An epsilon-greedy bandit that picks one of several energy mark-ups each hour.
 
-    It tries each once. After that it explores at the rate `exploration`, and otherwise takes `best`.
+    It tries each once: the lowest first, then in an order of its own, since learners that all tried
+    the same mark-up in the same hour would collude by accident. After that it explores at the rate
+    `exploration`, and otherwise takes `best`.
     An estimate is the mean profit of an arm's last `memory` or so plays.
     """
 
@@ -22,11 +25,11 @@ class Learning(Strategy):
         exploration: float = 0.1,
         memory: float = 50,
     ) -> None:
-        if not markups or min(markups) < -1:
+        if not (len(markups) and all(-1 <= markup < inf for markup in markups)):
             raise ValueError(f"markups must list shares of the price, each -1 or more; got {markups}")
         if not (0 <= exploration <= 1 and memory >= 1):
             raise ValueError("exploration must be between 0 and 1, and memory 1 or more")
-        self.markups, self.exploration, self.memory = sorted(markups), exploration, memory
+        self.markups, self.exploration, self.memory = sorted(map(float, markups)), exploration, memory
         self._plays, self._profit = [0] * len(markups), [0.0] * len(markups)
         self._arm: int | None = None
 
@@ -36,16 +39,19 @@ class Learning(Strategy):
         return self.markups[self._best_arm()]
 
     def _best_arm(self) -> int:
-        return next(arm for arm, profit in enumerate(self._profit) if profit >= max(self._profit) - 0.01)
+        tried = {arm: profit for arm, profit in enumerate(self._profit) if self._plays[arm]}
+        return next((arm for arm, profit in tried.items() if profit >= max(tried.values()) - 0.01), 0)
+
+    def _choose(self, agent: Participant) -> int:
+        if untried := [arm for arm, plays in enumerate(self._plays) if not plays]:
+            return 0 if untried[0] == 0 else untried[agent.rng.integers(len(untried))]
+        if agent.rng.random() < self.exploration:
+            return int(agent.rng.integers(len(self.markups)))
+        return self._best_arm()
 
     def offer(self, agent: Participant, gate: Gate) -> Offer:
         if self._arm is None:
-            if 0 in self._plays:
-                self._arm = self._plays.index(0)
-            elif agent.rng.random() < self.exploration:
-                self._arm = int(agent.rng.integers(len(self.markups)))
-            else:
-                self._arm = self._best_arm()
+            self._arm = self._choose(agent)
         return marked_up(agent.truthful_offer(gate), self.markups[self._arm], 0.0)
 
     def learn(self, agent: Participant, result: Result) -> None:

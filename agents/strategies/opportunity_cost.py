@@ -9,12 +9,15 @@ class OpportunityCost(Strategy):
     """Adds to its reserve prices what holding the reserve would lose at the expected energy price.
 
     Up reserve forgoes the margin on the top of its range. Down reserve makes it run the bottom of its
-    range, even at a loss. A gate that also buys energy counts both itself, so there it bids its costs.
+    range, even at a loss. A gate that also buys energy counts both itself, so there it bids its costs,
+    as it does once energy has cleared and nothing is left to forgo.
     """
 
     def offer(self, agent: Participant, gate: Gate) -> Offer:
         offer = agent.truthful_offer(gate)
         if gate.energy or not (offer.reserve_up_mw or offer.reserve_down_mw):
+            return offer
+        if gate.awarded(agent).energy_mw is not None:
             return offer
         price = gate.expected_price(agent)
         margins = [(mw, price - cost) for mw, cost in offer.blocks]
