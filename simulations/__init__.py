@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from tieline.simulations.results.results import Results
     from tieline.simulations.results.storage import load_results
     from tieline.simulations.training.opening import parallel_env
+    from tieline.simulations.studies.store import load_sweep
+    from tieline.simulations.studies.sweeping import sweep
+    from tieline.simulations.studies.tables import Sweep
     from tieline.simulations.uncertainty.coverage import coverage
 
 _HOMES = {
@@ -29,6 +32,7 @@ _HOMES = {
     "InputError": "errors",
     "MarketModel": "episodes.model",
     "Results": "results.results",
+    "Sweep": "studies.tables",
     "TielineWarning": "errors",
     "check_design": "episodes.checking",
     "coverage": "uncertainty.coverage",
@@ -38,9 +42,11 @@ _HOMES = {
     "list_designs": "plugins",
     "load_case": "cases.loading",
     "load_results": "results.storage",
+    "load_sweep": "studies.store",
     "parallel_env": "training.opening",
     "run": "episodes.running",
     "save_case": "cases.saving",
+    "sweep": "studies.sweeping",
 }
 
 __all__ = [
@@ -49,6 +55,7 @@ __all__ = [
     "InputError",
     "MarketModel",
     "Results",
+    "Sweep",
     "TielineWarning",
     "check_design",
     "coverage",
@@ -58,9 +65,11 @@ __all__ = [
     "list_designs",
     "load_case",
     "load_results",
+    "load_sweep",
     "parallel_env",
     "run",
     "save_case",
+    "sweep",
 ]
 
 

@@ -1,25 +1,42 @@
 """Fingerprints that tell whether a folder holds this very job."""
 
 import inspect
+import io
 import json
-from collections.abc import Mapping
-from functools import partial
+import logging
+import re
+import sys
+import sysconfig
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from enum import Enum
+from functools import cached_property, partial
 from hashlib import sha256
-from pathlib import Path
-from types import CodeType, FunctionType
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import mesa
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
 from tieline.simulations.cases.case import Case
+from tieline.simulations.errors import InputError
+
+FRAMEWORKS = ("tieline", "builtins", "abc", "pydantic", "mesa", "typing")
+"""Their code counts by version."""
+STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
 def case_fingerprint(case: Case) -> str:
     """Of everything but the case's name and settings."""
+    parts = (*case.network.buses, *case.network.lines, *case.assets)
+    kinds = {kind: fingerprint(kind) for kind in set(map(type, parts))}
     digest = sha256()
-    for part in (*case.network.buses, *case.network.lines, *case.assets):
-        digest.update(f"{_class(type(part))}{part.model_dump()!r}".encode())
+    for part in parts:
+        digest.update(f"{kinds[type(part)]}{part.model_dump()!r}".encode())
     for name, frame in case.frames.items():
         frame = frame.sort_index(axis=1)
         digest.update(f"{name}{list(frame.columns)}{getattr(frame.index, 'tz', '')}".encode())
@@ -28,52 +45,128 @@ def case_fingerprint(case: Case) -> str:
 
 
 def fingerprint(plugin: Any) -> str:
-    """Of a plugin's code and options, or of any nest of such things."""
-    return sha256(json.dumps(_describe(plugin, 0)).encode()).hexdigest()
+    """Of a plugin's options, its code, and the functions and constants that the code names."""
+    try:
+        return sha256(json.dumps(_Description().of(plugin)).encode()).hexdigest()
+    except RecursionError:
+        raise InputError("a plugin's data is nested too deeply to tell one job from another") from None
 
 
-def _describe(value: Any, depth: int) -> Any:
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if depth > 8:
-        return type(value).__name__
-    inner = partial(_describe, depth=depth + 1)
-    if isinstance(value, type):
-        return _class(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return inner(value.tolist())
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return value.to_csv()
-    if isinstance(value, np.random.Generator):
-        return inner(value.bit_generator.state)
-    if isinstance(value, Mapping):
-        return [[inner(key), inner(item)] for key, item in value.items()]
-    if isinstance(value, set | frozenset):
-        return sorted(json.dumps(inner(item)) for item in value)
-    if isinstance(value, list | tuple):
-        return [inner(item) for item in value]
-    if isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return inner([value.__code__, value.__defaults__, value.__kwdefaults__, cells])
-    if isinstance(value, CodeType):
-        return [value.co_code.hex(), inner(value.co_consts), list(value.co_names)]
-    if isinstance(value, partial):
-        return inner([value.func, value.args, value.keywords])
-    if hasattr(value, "__dict__") and not inspect.ismodule(value):
-        return [_class(type(value)), inner(vars(value))]
-    return repr(value) if " at 0x" not in repr(value) else type(value).__name__
+def is_local(module: str | None) -> bool:
+    """Whether a module is the user's own: a script, a notebook, or a file that is not installed."""
+    if (module or "").partition(".")[0] in FRAMEWORKS:
+        return False
+    if module == "__main__" or module not in sys.modules:
+        return True
+    file = inspect.getattr_static(sys.modules[module], "__file__", None)
+    if not isinstance(file, str) or not file.endswith(".py"):
+        return False
+    path = Path(file)
+    return not ({"site-packages", "dist-packages"} & set(path.parts) or path.is_relative_to(STANDARD_LIBRARY))
 
 
-def _class(kind: type) -> list[Any]:
-    """A user's class counts with its code: its module's file, or else its own attributes."""
-    parts: list[Any] = [kind.__qualname__]
-    for base in kind.__mro__:
-        if base.__module__.partition(".")[0] in ("tieline", "builtins", "abc", "pydantic", "mesa", "typing"):
-            continue
-        file = getattr(inspect.getmodule(base), "__file__", None)
-        if file and base.__module__ != "__main__" and Path(file).is_file():
-            parts.append(sha256(Path(file).read_bytes()).hexdigest())
-        else:
-            own = {k: v for k, v in vars(base).items() if not k.startswith(("_abc", "__")) or k == "__init__"}
-            parts.append(_describe({k: getattr(v, "__code__", v) for k, v in own.items()}, 4))
-    return parts
+class _Description:
+    """Plain data that is the same in every process for the same code and values."""
+
+    def __init__(self) -> None:
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def of(self, value: Any) -> Any:
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, tuple):
+            return [self.of(item) for item in value]
+        if isinstance(value, set | frozenset):
+            return sorted(json.dumps(_Description().of(item)) for item in value)
+        if isinstance(value, np.ndarray | np.generic):
+            return self.of(value.tolist())
+        if isinstance(value, Enum | PurePath | bytes | range):
+            return repr(value)
+        if isinstance(value, CodeType):
+            return [value.co_code.hex(), self.of(value.co_consts), list(value.co_names)]
+        if id(value) in self._seen:
+            return {"same as": self._seen[id(value)][0]}
+        self._seen[id(value)] = len(self._seen), value
+        return self._of_object(value)
+
+    def _of_object(self, value: Any) -> Any:
+        if isinstance(value, type):
+            return self._of_class(value)
+        if isinstance(value, FunctionType):
+            return self._of_function(value)
+        if isinstance(value, ModuleType):
+            return value.__name__
+        if isinstance(value, logging.Logger | io.IOBase | mesa.Model):
+            return type(value).__name__
+        if isinstance(value, Case):
+            return [case_fingerprint(value), self.of(value.settings)]
+        if isinstance(value, pd.DataFrame | pd.Series | pd.Index):
+            return pd.DataFrame(value).to_csv()
+        if isinstance(value, Mapping):
+            return [[self.of(key), self.of(item)] for key, item in value.items()]
+        if isinstance(value, list | deque):
+            return [self.of(item) for item in value]
+        return self.of(self._parts(value))
+
+    def _parts(self, value: Any) -> Any:
+        if isinstance(value, BaseModel):
+            return type(value), value.model_dump()
+        if isinstance(value, partial):
+            return value.func, value.args, value.keywords
+        if isinstance(value, MethodType):
+            return value.__func__, value.__self__
+        if isinstance(value, property | cached_property):
+            return value.fget if isinstance(value, property) else value.func
+        if (wrapped := getattr(value, "__wrapped__", None)) is not None:
+            return wrapped
+        if isinstance(value, np.random.Generator):
+            return value.bit_generator.state
+        with suppress(Exception):  # What pickle would keep: attributes, slots, or a compiled type's state.
+            if not isinstance(reduced := value.__reduce_ex__(4), str):
+                return type(value), reduced[1:3]
+        return type(value), getattr(value, "__dict__", None), re.sub(r" at 0x\w+", "", repr(value))
+
+    def _of_function(self, function: FunctionType) -> Any:
+        cells = []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # It is empty.
+                cells.append(cell.cell_contents)
+        if not is_local(function.__module__):
+            return [function.__module__, function.__qualname__, self.of(tuple(cells))]
+        names = list(dict.fromkeys(_names(function.__code__)))
+        used = dict(_named(function.__globals__, names, set()))
+        return self.of((function.__code__, function.__defaults__, function.__kwdefaults__, cells, used))
+
+    def _of_class(self, kind: type) -> list[Any]:
+        """The user's own class counts as it is in memory, and an installed one by its file."""
+        parts: list[Any] = [kind.__qualname__]
+        for base in kind.__mro__:
+            if is_local(base.__module__):
+                own = {
+                    name: value
+                    for name, value in vars(base).items()
+                    if isinstance(value, FunctionType) or not name.startswith(("_abc", "__"))
+                }
+                parts.append(self.of(own))
+            elif base.__module__.partition(".")[0] not in FRAMEWORKS:
+                file = getattr(sys.modules[base.__module__], "__file__", None)
+                if file and file.endswith(".py") and Path(file).is_file():
+                    parts.append(sha256(Path(file).read_bytes()).hexdigest())
+        return parts
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _named(scope: Mapping[str, Any], names: list[str], entered: set[str]) -> Iterator[tuple[str, Any]]:
+    """What these names stand for in a module, and in the user's other modules that they lead to."""
+    for name in names:
+        if name in scope and not name.startswith("__"):
+            yield name, (value := scope[name])
+            if isinstance(value, ModuleType) and value.__name__ not in entered and is_local(value.__name__):
+                entered.add(value.__name__)
+                yield from ((f"{name}.{key}", item) for key, item in _named(vars(value), names, entered))

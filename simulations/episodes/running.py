@@ -24,7 +24,7 @@ from tieline.simulations.episodes.system import CaseLike, System, system_of
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.results.blocks import Block
 from tieline.simulations.results.comparison import Comparison
-from tieline.simulations.results.folder import claim, versions
+from tieline.simulations.results.folder import claim, remove_parts, versions
 from tieline.simulations.results.measures import labels, measure
 from tieline.simulations.results.results import Results
 from tieline.simulations.results.storage import (
@@ -32,7 +32,6 @@ from tieline.simulations.results.storage import (
     Key,
     MemoryStore,
     load_results,
-    remove_parts,
     write_csv_tables,
 )
 

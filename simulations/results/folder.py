@@ -3,22 +3,33 @@
 import json
 import os
 import platform
-from collections.abc import Iterator
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
+from hashlib import file_digest
 from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
+import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from tieline.simulations.errors import InputError
+from tieline.simulations.errors import InputError, TielineWarning
 
 FORMAT = 1
-MANIFEST, LOCK, DRAFT = "tieline.json", ".lock", ".draft"
+MANIFEST, LOCK, DRAFT, PARTS = "tieline.json", ".lock", ".draft", "parts"
+LOADERS = {"run": "load_results", "sweep": "load_sweep"}
 LIBRARIES = ("tieline", "mesa", "pyomo", "highspy", "daqp", "numpy", "scipy", "pandas", "networkx", "pyarrow")
 
 
 def versions() -> dict[str, str]:
+    return dict(_versions())
+
+
+@cache
+def _versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for name in LIBRARIES:
         try:
@@ -38,6 +49,9 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
     finally:
         draft.unlink(missing_ok=True)
 
@@ -53,11 +67,47 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         ) from None
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: damaged ({type(error).__name__}: {error})") from None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: damaged (its format is {version!r})")
     if version != FORMAT:
         raise InputError(
             f"{path}: found format {version!r}; this Tieline reads format {FORMAT}, so upgrade it"
         )
     return manifest
+
+
+def finished_manifest(folder: Path, kind: str, needed: Mapping[str, type]) -> dict[str, Any]:
+    """The manifest of a finished job of this kind, which has keys of these types."""
+    manifest = read_manifest(folder)
+    if (found := str(manifest.get("kind"))) != kind:
+        advice = f"open it with {LOADERS[found]}" if found in LOADERS else f"expected a {kind}"
+        raise InputError(f"{folder}: holds a {found}; {advice}")
+    if not manifest.get("complete"):
+        raise InputError(f"{folder}: the {kind} is unfinished; repeat its command to resume it")
+    if faulty := [key for key, expected in needed.items() if not isinstance(manifest.get(key), expected)]:
+        raise InputError(f"{folder / MANIFEST}: damaged (no usable {', '.join(faulty)})")
+    return manifest
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def verify(path: Path, manifest: dict[str, Any]) -> Iterator[None]:
+    """Read a table inside this. One that is not as it was written is refused."""
+    advice = "restore it, or compute the results again in another folder"
+    try:
+        if checksum(path) != manifest["checksums"].get(path.name):
+            raise InputError(f"{path}: damaged or changed since it was written; {advice}")
+        yield
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path}: missing or damaged ({error}); {advice}") from None
+
+
+def remove_parts(folder: Path) -> None:
+    shutil.rmtree(folder / PARTS, ignore_errors=True)
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -89,7 +139,14 @@ def claim(
         if not (folder / MANIFEST).exists():
             head = {"format": FORMAT, "kind": kind, "complete": False}
             write_manifest(folder, {**head, **info, "versions": versions(), "identity": identity})
-        yield read_manifest(folder)
+        manifest = read_manifest(folder)
+        if changed := _other_versions(manifest):
+            warnings.warn(
+                f"{folder}: these results were computed earlier, with other versions of {changed}",
+                TielineWarning,
+                stacklevel=1,
+            )
+        yield manifest
     finally:
         lock.release()
 
@@ -107,12 +164,21 @@ def _refuse_others(folder: Path, kind: str, identity: dict[str, Any]) -> None:
     stored = manifest.get("identity", {})
     if manifest.get("kind") != kind:
         raise InputError(f"{folder}: holds a {manifest.get('kind')}, not a {kind}; choose another folder")
+    if not (
+        isinstance(stored, dict) and isinstance(manifest.get("versions"), dict) and "complete" in manifest
+    ):
+        raise InputError(f"{folder / MANIFEST}: damaged; choose another folder")
     if changed := [key for key in {**stored, **identity} if stored.get(key) != identity.get(key)]:
         raise InputError(
             f"{folder}: holds a different {kind} (it differs in {', '.join(changed)}); choose another folder"
         )
-    before, now = manifest.get("versions", {}), versions()
-    if not manifest.get("complete") and (changed := [name for name in now if before.get(name) != now[name]]):
+    if not manifest["complete"] and (others := _other_versions(manifest)):
         raise InputError(
-            f"{folder}: was begun with other versions of {', '.join(changed)}; restore them, or start anew elsewhere"
+            f"{folder}: was begun with other versions of {others}; restore them, or start anew elsewhere"
         )
+
+
+def _other_versions(manifest: dict[str, Any]) -> str:
+    return ", ".join(
+        name for name, version in versions().items() if manifest["versions"].get(name) != version
+    )

@@ -1,10 +1,10 @@
 """Where a run's blocks go: memory, or a folder that survives a crash."""
 
 import os
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 from zipfile import BadZipFile
 
@@ -15,11 +15,23 @@ import pyarrow.parquet as pq
 from tieline.simulations.errors import InputError
 from tieline.simulations.files.writing import write_csv
 from tieline.simulations.results.blocks import Block
-from tieline.simulations.results.folder import atomic, read_manifest, write_manifest
+from tieline.simulations.results.folder import (
+    MANIFEST,
+    PARTS,
+    atomic,
+    checksum,
+    finished_manifest,
+    verify,
+    write_manifest,
+)
 from tieline.simulations.results.measures import Labels
 from tieline.simulations.results.results import Results
 
-PARTS = "parts"
+NEEDED = {
+    **dict.fromkeys(("designs", "tables"), list),
+    **dict.fromkeys(("design_details", "network", "checksums"), dict),
+    **dict.fromkeys(("hours", "episodes"), int),
+}
 Key = tuple[int, int, int]
 """A block's design, episode and first hour."""
 
@@ -57,7 +69,7 @@ class FolderStore:
         try:
             with self._path(key).open("rb") as file:
                 return Block.read(file)
-        except (FileNotFoundError, BadZipFile, EOFError, ValueError):
+        except (OSError, BadZipFile, EOFError, ValueError, KeyError, RuntimeError, TokenError, SyntaxError):
             return None
 
     def put(self, key: Key, block: Block) -> None:
@@ -77,7 +89,10 @@ class FolderStore:
         for block in self._blocks(keys) if first.reports else ():  # A reporter's type may vary by block.
             for name in block.reports:
                 found = block.table(name, self._labels, self._times).schema
-                schemas[name] = pa.unify_schemas([schemas[name], found], promote_options="permissive")
+                try:
+                    schemas[name] = pa.unify_schemas([schemas[name], found], promote_options="permissive")
+                except pa.ArrowException as error:
+                    raise InputError(f"a reporter gave values that a table cannot hold: {error}") from None
         with ExitStack() as stack:
             writers = {}
             for name, schema in schemas.items():
@@ -87,33 +102,25 @@ class FolderStore:
                 for name, writer in writers.items():
                     if len(table := block.table(name, self._labels, self._times)):
                         writer.write_table(table.cast(writer.schema))
-        write_manifest(self._folder, {**info, "complete": True, "tables": list(schemas)})
+        sums = {f"{name}.parquet": checksum(self._folder / f"{name}.parquet") for name in schemas}
+        write_manifest(self._folder, {**info, "complete": True, "tables": list(schemas), "checksums": sums})
         return load_results(self._folder)
-
-
-def remove_parts(folder: Path) -> None:
-    shutil.rmtree(folder / PARTS, ignore_errors=True)
 
 
 def load_results(folder: str | os.PathLike) -> Results:
     """Open the folder that a run wrote. Nothing in it is executed."""
     folder = Path(folder).absolute()
-    info = read_manifest(folder)
-    if info.get("kind") != "run":
-        raise InputError(f"{folder}: holds a {info.get('kind')}; expected a run")
-    if not info.get("complete"):
-        raise InputError(f"{folder}: the run is unfinished; repeat its command to resume it")
+    info = finished_manifest(folder, "run", NEEDED)
+    if not all(isinstance(name, str) and name.isidentifier() for name in info["tables"]):
+        raise InputError(f"{folder / MANIFEST}: damaged (no usable tables)")
 
     def pieces(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
         path = folder / f"{name}.parquet"
-        try:
-            with pq.ParquetFile(path, pre_buffer=False) as file:
-                if not file.metadata.num_rows:
-                    yield file.read(columns)
-                for group in range(file.num_row_groups if file.metadata.num_rows else 0):
-                    yield file.read_row_group(group, columns, use_threads=False)
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{path}: missing or damaged ({error})") from None
+        with verify(path, info), pq.ParquetFile(path, pre_buffer=False) as file:
+            if not file.metadata.num_rows:
+                yield file.read(columns)
+            for group in range(file.num_row_groups if file.metadata.num_rows else 0):
+                yield file.read_row_group(group, columns, use_threads=False)
 
     return Results(info, pieces)
 
