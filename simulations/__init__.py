@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tieline.simulations.errors import InputError, TielineWarning
     from tieline.simulations.importers.importing import import_case
     from tieline.simulations.plugins import list_designs
+    from tieline.simulations.reports.page import write_report
     from tieline.simulations.results.results import Results
     from tieline.simulations.results.storage import load_results
     from tieline.simulations.training.opening import parallel_env
@@ -47,6 +48,7 @@ _HOMES = {
     "run": "episodes.running",
     "save_case": "cases.saving",
     "sweep": "studies.sweeping",
+    "write_report": "reports.page",
 }
 
 __all__ = [
@@ -70,6 +72,7 @@ __all__ = [
     "run",
     "save_case",
     "sweep",
+    "write_report",
 ]
 
 

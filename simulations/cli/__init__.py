@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.simulations.cli import cases, simulating
+from tieline.simulations.cli import cases, reporting, simulating
 from tieline.simulations.errors import InputError, TielineWarning
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     simulating.run,
     simulating.evaluate,
+    reporting.report,
     simulating.designs,
     simulating.export,
     cases.new,

@@ -1,0 +1,23 @@
+"""The report's charts. Each returns a Matplotlib `Figure`, for a notebook or for `savefig`.
+
+Charts over time take `designs`, `hours` (a range of hour numbers) and `episode`. By default they show
+every design and hour, and the mean of the episodes. A long period is averaged in steps, as the axis says.
+"""
+
+from tieline.simulations.reports.money_charts import costs, differences, gains
+from tieline.simulations.reports.network_chart import network
+from tieline.simulations.reports.series_charts import dispatch, prices, shortfalls, wind
+from tieline.simulations.reports.tie_charts import allocation, tie_line
+
+__all__ = [
+    "allocation",
+    "costs",
+    "differences",
+    "dispatch",
+    "gains",
+    "network",
+    "prices",
+    "shortfalls",
+    "tie_line",
+    "wind",
+]

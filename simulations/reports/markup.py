@@ -1,0 +1,72 @@
+"""What pages are made of: tables, inline charts, and a template that escapes everything else."""
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from markupsafe import Markup, escape
+from matplotlib.figure import Figure
+
+from tieline.simulations.reports.style import LOOK
+from tieline.simulations.results.folder import atomic
+
+
+@dataclass(frozen=True)
+class Design:
+    """A table's cell that names a design."""
+
+    name: str
+    colour: str
+    is_bound: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `left` columns are text, and the rest are numbers."""
+
+    header: Sequence[str | Design]
+    rows: Sequence[Sequence[str | Design]]
+    left: int = 1
+
+
+def inline(figure: Figure, description: str) -> Markup:
+    """The figure as an SVG element. Its description also keeps its ids apart from other figures'."""
+    options: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": ascii(description)}
+    with matplotlib.style.context(["default", LOOK, options]), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not"
+        )  # The browser's job.
+        blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(buffer := io.StringIO(), format="svg", metadata=blank)
+    figure.clear()
+    svg = buffer.getvalue()
+    head = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', svg)
+    assert head is not None
+    body = re.sub(r'<style.*?</style>|(?<=<g) id="[^"]*"', "", svg[head.end() :])
+    body = re.sub(r'<path [^>]*?\bd="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+|\n", r"\1", path[0]), body)
+    body = re.sub(r">\n\s*<", "><", body)
+    return Markup(f'<svg {head[1]} role="img" aria-label="{escape(description)}">{body}')
+
+
+def write_page(path: str | os.PathLike, template: str, **content: Any) -> Path:
+    """Fill a template, named by its path within `tieline.simulations`."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent.parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    text = environment.get_template(template).render(content)
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as file:
+        file.write(text.encode(errors="replace"))
+    return path

@@ -1,0 +1,149 @@
+"""How each design uses and allocates the tie-lines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from tieline.networks.network import Floats
+from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.reports import style
+from tieline.simulations.reports.series_charts import Names, design_look
+from tieline.simulations.reports.window import Window, row_labels
+from tieline.simulations.results.results import Results
+
+USES = ("capacity_mw", "energy_mw", "reserved_mw", "exchange_mw", "balancing_mw")
+MOST_PANELS = 4
+MOST_NAMED_ROWS = 40
+
+
+def tie_rows(results: Results) -> pd.DataFrame:
+    """Each tie-line forward, and then backward."""
+    return row_labels(results, "allocation", ["line", "direction", "from_area", "to_area"])
+
+
+def _read(window: Window, lines: Names, columns: Sequence[str]) -> tuple[pd.DataFrame, Floats]:
+    """The rows of these lines, and their means by column, design, row and step."""
+    rows = tie_rows(window.results)
+    if rows.empty:
+        raise InputError("this network has no tie-line: no line joins two areas")
+    chosen = [lines] if isinstance(lines, str) else list(lines or rows["line"])
+    for line in set(chosen) - set(rows["line"]):
+        raise InputError(f"no tie-line {line!r} here{suggestion(line, rows['line'])}")
+    wanted = rows["line"].isin(chosen).to_numpy()
+    return rows[wanted], window.means("allocation", columns, np.where(wanted, wanted.cumsum() - 1, -1))
+
+
+def _way(row: pd.Series) -> str:
+    return f"{style.short(row['from_area'], 16)} → {style.short(row['to_area'], 16)}"
+
+
+def _name_directions(panel: Axes, rows: pd.DataFrame) -> None:
+    panel.axhline(0, color=style.GREY, linewidth=0.6)
+    forward, backward = (_way(row) for _, row in rows.iterrows())
+    text = f"{forward} above zero, {backward} below"
+    panel.set_title(text, loc="right", fontweight="normal", fontsize=8)
+
+
+@style.styled
+def tie_line(
+    results: Results,
+    *,
+    line: str | None = None,
+    designs: Names = None,
+    hours: range | None = None,
+    episode: int | None = None,
+) -> Figure:
+    """One tie-line's use by energy, reserve and balancing, a panel a design. By default the first."""
+    window = Window(results, designs, hours, episode)
+    line = line or next(iter(tie_rows(results)["line"]), None)
+    rows, means = _read(window, line, ["capacity_mw", "energy_mw", "reserved_mw", "balancing_mw"])
+    count = len(window.designs)
+    figure, axes = style.panels(count, height=0.6 + 1.45 * count, sharex=True, sharey=True)
+    for k, (panel, design) in enumerate(zip(axes.flat, window.designs, strict=True)):
+        colour = design_look(results, design)["color"]
+        for side, sign in enumerate((1, -1)):
+            capacity, energy, reserved, balancing = sign * means[:, k, side]
+            window.band(panel, 0 * energy, energy, color=colour, alpha=0.8, label="energy")
+            window.band(panel, energy, energy + reserved, color=colour, alpha=0.28, label="reserve")
+            limit = window.line(panel, capacity, color=style.GREY, linestyle="--", linewidth=0.8)
+            moved = window.line(panel, balancing, color=style.INK, linewidth=0.7, label="balancing")
+        panel.set_title(style.design_label(design, results.bounds), color=colour)
+        panel.set_ylabel(f"{style.short(str(line), 18)} (MW)")
+    _name_directions(axes[0, 0], rows)
+    window.lay_out(axes)
+    entries = [
+        ("Day-ahead energy", Patch(color=style.GREY, alpha=0.9, linewidth=0)),
+        ("Allocated to reserve", Patch(color=style.GREY, alpha=0.28, linewidth=0)),
+        ("Moved by balancing", moved),
+        ("Capacity", limit),
+    ]
+    style.legend(figure, entries)
+    return figure
+
+
+@style.styled
+def allocation(
+    results: Results,
+    *,
+    lines: Names = None,
+    designs: Names = None,
+    hours: range | None = None,
+    episode: int | None = None,
+) -> Figure:
+    """The capacity that each design allocates to reserve, by hour, tie-line and direction.
+
+    Up to four lines get a panel each. More are drawn as a heat map, a panel a design.
+    """
+    window = Window(results, designs, hours, episode)
+    rows, (reserved,) = _read(window, lines, ["reserved_mw"])
+    count = len(rows) // 2
+    if count > MOST_PANELS:
+        return _heat_map(window, rows, reserved)
+    figure, axes = style.panels(count, height=0.7 + (2.2 if count == 1 else 1.6) * count, sharex=True)
+    entries = {}
+    for k, panel in enumerate(axes.flat):
+        for design, mw in zip(window.designs, reserved, strict=True):
+            for series in (mw[2 * k], -mw[2 * k + 1]):
+                entries[design] = window.line(panel, series, **design_look(results, design))
+        panel.set_title(style.short(rows["line"].iloc[2 * k]))
+        panel.set_ylabel("For reserve (MW)")
+        _name_directions(panel, rows.iloc[2 * k : 2 * k + 2])
+    window.lay_out(axes)
+    style.legend(figure, [(style.design_label(name, results.bounds), line) for name, line in entries.items()])
+    return figure
+
+
+def _heat_map(window: Window, rows: pd.DataFrame, reserved: Floats) -> Figure:
+    results, count = window.results, len(window.designs)
+    tall = 0.4 + 0.135 * min(len(rows), MOST_NAMED_ROWS)
+    figure, axes = style.panels(count, height=1.2 + tall * count, sharex=True)
+    window.lay_out(axes)
+    reserved = np.ma.masked_invalid(reserved)
+    every = -(-len(rows) // MOST_NAMED_ROWS) | 1  # Odd, so that both directions get named.
+    named = range(0, len(rows), every)
+    labels = [f"{style.short(rows['line'].iloc[k], 20)}: {_way(rows.iloc[k])}" for k in named]
+    whole = window.edges[0] + (window.edges[1] - window.edges[0]) * reserved.shape[2]
+    for panel, design, mw in zip(axes.flat, window.designs, reserved, strict=True):
+        image = panel.imshow(
+            mw,
+            cmap="Greys",
+            vmin=0,
+            vmax=max(np.ma.filled(reserved, 0).max(), 1.0),
+            aspect="auto",
+            interpolation="none",
+            extent=(window.edges[0], whole, len(rows) - 0.5, -0.5),
+        )
+        panel.set_xlim(window.edges[0], window.edges[-1])
+        panel.set_yticks(named, labels, fontsize=7, parse_math=False)
+        panel.grid(False)
+        panel.spines[:].set_visible(True)
+        panel.set_title(
+            style.design_label(design, results.bounds), color=design_look(results, design)["color"]
+        )
+    label = "Allocated to reserve (MW)" + f"; one row in {every} is named" * (every > 1)
+    figure.colorbar(image, ax=axes[0, 0], location="top", label=label, aspect=45, fraction=0.3 / tall)
+    return figure
