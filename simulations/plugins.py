@@ -103,15 +103,19 @@ def _run_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-_DESIGNS = "tieline.markets.designs"
 DESIGNS = Registry(
     "design",
     Design,
     "tieline.designs",
     {
-        "stochastic": f"{_DESIGNS}.stochastic:Stochastic",
-        "cooptimized": f"{_DESIGNS}.cooptimized:Cooptimized",
-        "sequential": f"{_DESIGNS}.sequential:Sequential",
+        "stochastic": "tieline.markets.designs:Stochastic",
+        "cooptimized": "tieline.markets.designs:Cooptimized",
+        "sequential": "tieline.markets.designs:Sequential",
+        "cooptimized-areas": "tieline.markets.designs:CooptimizedAreas",
+        "sequential-market-based": "tieline.markets.designs:SequentialMarketBased",
+        "sequential-optimal-share": "tieline.markets.designs:SequentialOptimalShare",
+        "sequential-anticipative": "tieline.markets.designs:SequentialAnticipative",
+        "perfect-information": "tieline.markets.designs:PerfectInformation",
     },
 )
 STRATEGIES = Registry(

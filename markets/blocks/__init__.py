@@ -4,6 +4,7 @@ from tieline.markets.blocks.energy import energy_balance, energy_offers, energy_
 from tieline.markets.blocks.grid import power_flow
 from tieline.markets.blocks.reserves import (
     area_requirements,
+    exchange_beside_flow,
     exchange_limits,
     headroom,
     reserve_capacity,
@@ -17,6 +18,7 @@ __all__ = [
     "energy_balance",
     "energy_offers",
     "energy_offers_around_reserves",
+    "exchange_beside_flow",
     "exchange_limits",
     "expected_balancing",
     "headroom",

@@ -110,6 +110,20 @@ def exchange_limits(m: Auction) -> None:
         m.exchange_down[k, direction].setub(reserved[k, direction])
 
 
+def exchange_beside_flow(m: Auction) -> None:
+    """`line_room[l, d]`: scheduled flow plus exchanged reserve fits each direction of a tie-line.
+
+    Up and down reserve may be called at once, so they add. Flow the other way leaves more room.
+    """
+    capacity = m.input("capacity_mw")
+
+    def room(_: Any, k: int, direction: int) -> Any:
+        flow = m.flow[k] if direction == FORWARD else -m.flow[k]
+        return flow + m.exchange_up[k, direction] + m.exchange_down[k, direction] <= capacity[k, direction]
+
+    m.line_room = pyo.Constraint(m.tie_lines, [FORWARD, BACKWARD], rule=room)
+
+
 def _shortfalls(m: Auction, name: str, places: list[str]) -> list[Any]:
     made = []
     for way in ("up", "down"):

@@ -3,16 +3,11 @@
 from collections.abc import Sequence
 
 from tieline.agents import Gate, Participant
-from tieline.markets import Auction, Market, Offer, Offers, Reserves, Schedule, blocks
+from tieline.markets import Market, Offer, Offers, Reserves, Schedule
+from tieline.markets.designs.perfect_information import energy_only
 from tieline.markets.errors import OfferError
 from tieline.markets.offers import Fleet
 from tieline.networks.network import Floats
-
-
-def energy_only(m: Auction) -> None:
-    blocks.energy_offers(m)
-    blocks.power_flow(m)
-    blocks.energy_balance(m)
 
 
 class Gates:

@@ -1,0 +1,62 @@
+"""X and the area requirements, chosen together. The idea is from Delikaraoglou and Pinson (2019)."""
+
+import numpy as np
+
+from tieline.markets import Design, Market, Offers, Schedule
+from tieline.markets.designs.search import Search, score
+from tieline.markets.designs.sequential import clear_in_sequence
+from tieline.markets.designs.stochastic import energy_reserve_and_scenarios
+
+
+class SequentialAnticipative(Design):
+    """Sequential, with X and the area requirements chosen each hour by anticipating the markets.
+
+    A search clears the unchanged markets about `trials` times for each number that it chooses. It
+    does not prove optimality. It may buy less reserve than the reliability rule asks: no requirement
+    goes below `floor_share` of the rule's, nor below `floor_mw`.
+    """
+
+    name = "sequential-anticipative"
+
+    def __init__(self, *, floor_share: float = 0.0, floor_mw: float = 0.0, trials: int = 60) -> None:
+        if not (0 <= floor_share < np.inf and 0 <= floor_mw < np.inf):
+            raise ValueError(f"expected floors of 0 or more; found {floor_share} and {floor_mw}")
+        if not (isinstance(trials, int) and 1 <= trials <= 100_000):
+            raise ValueError(f"trials: found {trials!r}; expected a whole number from 1 to 100,000")
+        self.floor_share, self.floor_mw, self.trials = floor_share, floor_mw, trials
+
+    def clear(self, market: Market) -> Schedule:
+        offers, rule, ties = market.open_gate(reserve=True), market.area_requirement_mw, market.network.is_tie
+        floor = np.maximum(self.floor_share * rule, self.floor_mw)
+        span = np.full(
+            rule.shape, max(offers.reserve_up_mw.sum(), offers.reserve_down_mw.sum(), rule.max(), 1.0)
+        )
+        count = int(ties.sum())
+
+        def point(share: float | np.ndarray, required: np.ndarray) -> np.ndarray:
+            return np.append(np.broadcast_to(share, count), np.clip((required - floor) / span, 0, 1))
+
+        def clear(at: np.ndarray, *, trial: bool) -> Schedule:
+            share, required = np.zeros(len(ties)), floor + span * at[count:].reshape(rule.shape)
+            share[ties] = at[:count]
+            return clear_in_sequence(market, offers, share, trial=trial, area_requirement_mw=required)
+
+        search = Search(lambda at: score(market, clear(at, trial=True)), point(0.0, rule))
+        search.cost(point(market.reserve_share[ties], rule))
+        ideal = _held_by_area(market, offers)
+        budget, size = (
+            self.trials * len(search.best),
+            np.append(np.full(count, 0.2), (0.1 * max(ideal.max(), rule.max(), 1.0) / span)),
+        )
+        starts = [point(share, required) for required in (ideal, rule) for share in np.linspace(0, 1, 11)]
+        starts.sort(key=search.cost)
+        search.descend(starts[0], size, budget // 2)
+        search.descend(search.best, size, budget // 2)
+        return clear(search.best, trial=False)
+
+
+def _held_by_area(market: Market, offers: Offers) -> np.ndarray:
+    """The reserve that the stochastic design would hold, by area and direction."""
+    reserves = market.solve(energy_reserve_and_scenarios, offers).reserves()
+    in_area = np.eye(len(market.network.areas))[market.network.bus_area[offers.fleet.bus]]
+    return np.column_stack([reserves.up_mw @ in_area, reserves.down_mw @ in_area])

@@ -1,0 +1,57 @@
+"""Market-based allocation, after the Nordic aFRR capacity market."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tieline.markets import Auction, Design, Market, Schedule, blocks
+from tieline.markets.designs.perfect_information import energy_only
+from tieline.markets.designs.sequential import energy_auction
+
+
+def reserve_and_capacity_auction(m: Auction) -> None:
+    blocks.reserve_offers(m)
+    blocks.reserve_capacity(m)
+    blocks.area_requirements(m)
+    limit, value = m.input("limit_mw"), m.input("capacity_value")
+    room = {key: m.exchange_up[key] + m.exchange_down[key] for key in m.exchange_up}
+    m.allocation_limit = pyo.Constraint(list(room), rule=lambda _, *key: room[key] <= limit[key])
+    m.add_cost(sum(value[key] * mw for key, mw in room.items()))
+
+
+class SequentialMarketBased(Design):
+    """The reserve auction buys tie-line capacity at its forecast day-ahead value, up to a cap.
+
+    A direction's value is its price spread in the same hour of the day before, if positive, plus
+    `markup` $/MWh. In the first day, the spread comes from clearing the indicated energy offers
+    alone. `cap` is a share of each direction's capacity.
+    """
+
+    name = "sequential-market-based"
+
+    def __init__(self, *, cap: float = 0.1, markup: float = 1.0) -> None:
+        if not (0 <= cap <= 1 and 0 <= markup < np.inf):
+            raise ValueError(
+                f"expected a cap from 0 to 1 and a markup of 0 or more; found {cap} and {markup}"
+            )
+        self.cap, self.markup = cap, markup
+        self._prices: dict[int, list[float]] = {}
+
+    def clear(self, market: Market) -> Schedule:
+        offers, network = market.open_gate(reserve=True), market.network
+        price = np.array(
+            self._prices.pop(market.hour - 24, None) or market.solve(energy_only, offers).dual("balance")
+        )
+        spread = np.outer(price[network.to_bus] - price[network.from_bus], (1.0, -1.0))
+        reserves = market.solve(
+            reserve_and_capacity_auction,
+            offers,
+            limit_mw=self.cap * market.capacity_mw,
+            capacity_value=np.maximum(spread, 0.0) + self.markup,
+        ).reserves()
+        offers = market.open_gate(energy=True, reserves=reserves)
+        left = np.maximum(market.capacity_mw - reserves.exchange_mw, 0.0)
+        schedule = market.solve(energy_auction, offers, reserves=reserves, capacity_mw=left).schedule(
+            reserves=reserves
+        )
+        self._prices[market.hour] = schedule.price.tolist()
+        return schedule

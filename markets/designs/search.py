@@ -1,0 +1,91 @@
+"""Derivative-free search for the least of a piecewise linear cost that is not convex.
+
+It is deterministic, and it proves nothing: it returns the best point that it tried.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.stats import qmc
+
+from tieline.markets import Market, Schedule
+
+INFEASIBLE = 1e9
+"""Added to the cost of a schedule with shortfalls, so that any feasible one is preferred."""
+VALLEYS = 3
+PASSES = 3
+WORTHWHILE = 1e-7
+"""A point must be cheaper by this share to replace the best."""
+
+
+def score(market: Market, schedule: Schedule) -> float:
+    """Expected cost at offered prices, with a penalty for shortfalls."""
+    penalty = sum(shortfall.mw * shortfall.price for shortfall in schedule.shortfalls)
+    return market.expectation(schedule).cost + penalty + INFEASIBLE * bool(schedule.shortfalls)
+
+
+class Search:
+    """Over the unit cube. `best` is the cheapest point so far, and the earliest among equals."""
+
+    def __init__(self, cost: Callable[[np.ndarray], float], start: np.ndarray) -> None:
+        self._cost, self.tried = cost, {tuple(start.tolist()): cost(start)}
+        self.best, self.least = start, min(self.tried.values())
+
+    def cost(self, point: np.ndarray) -> float:
+        point = np.minimum(np.maximum(point, 0.0), 1.0)
+        key = tuple(point.tolist())
+        if key not in self.tried:
+            self.tried[key] = found = self._cost(point)
+            if found < self.least - WORTHWHILE * abs(min(found % INFEASIBLE, found)):
+                self.best, self.least = point, found
+        return self.tried[key]
+
+    def scan(self, axes: np.ndarray, steps: int) -> None:
+        """Move these coordinates of `best` together over a grid, then refine the lowest valleys."""
+        base = self.best
+
+        def along(value: float) -> float:
+            point = base.copy()
+            point[axes] = value
+            return self.cost(point)
+
+        grid = np.arange(steps + 1) / steps
+        costs = np.array([np.inf, *map(along, grid), np.inf])
+        here, noise = costs[1:-1], WORTHWHILE * abs(self.least % INFEASIBLE)
+        lower, higher = np.minimum(costs[:-2], costs[2:]), np.maximum(costs[:-2], costs[2:])
+        valleys = np.flatnonzero((here <= lower + noise) & (here < higher - noise))
+        for k in sorted(valleys, key=lambda k: here[k])[:VALLEYS]:
+            bounds = grid[max(k - 1, 0)], grid[min(k + 1, steps)]
+            minimize_scalar(along, bounds=bounds, method="bounded", options={"xatol": 3e-4})
+
+    def scan_each(self, axes: np.ndarray, steps: int) -> None:
+        """Scan the coordinates together, try spread-out points, then scan them one at a time."""
+        if len(axes):
+            self.scan(axes, steps)
+        if len(axes) < 2:
+            return
+        base = self.best
+        for values in qmc.Halton(len(axes), scramble=False).random(8 * len(axes)):
+            point = base.copy()
+            point[axes] = values
+            self.cost(point)
+        unmoved = 0
+        for axis in np.tile(axes, PASSES):
+            before = self.least
+            self.scan(np.array([axis]), steps)
+            unmoved = unmoved + 1 if self.least == before else 1
+            if unmoved == len(axes):
+                return
+
+    def descend(self, start: np.ndarray, size: np.ndarray, evaluations: int) -> None:
+        """Nelder-Mead from a simplex with edges of this size, which follows valleys across the axes."""
+        edges = np.diag(np.where(start + size <= 1, size, -size))
+        options = {"initial_simplex": [start, *(start + edges)], "maxfev": evaluations, "adaptive": True}
+        minimize(
+            self.cost,
+            start,
+            method="Nelder-Mead",
+            bounds=[(0, 1)] * len(start),
+            options=options | {"xatol": 1e-4, "fatol": 1e-6 * abs(self.least % INFEASIBLE)},
+        )
