@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tieline.simulations.cases.case import Case
     from tieline.simulations.cases.loading import load_case
     from tieline.simulations.cases.saving import save_case
+    from tieline.simulations.episodes.allocation import allocate
     from tieline.simulations.episodes.checking import check_design
     from tieline.simulations.episodes.evaluation import Evaluation, evaluate
     from tieline.simulations.episodes.exporting import export_models
@@ -35,6 +36,7 @@ _HOMES = {
     "Results": "results.results",
     "Sweep": "studies.tables",
     "TielineWarning": "errors",
+    "allocate": "episodes.allocation",
     "check_design": "episodes.checking",
     "coverage": "uncertainty.coverage",
     "evaluate": "episodes.evaluation",
@@ -59,6 +61,7 @@ __all__ = [
     "Results",
     "Sweep",
     "TielineWarning",
+    "allocate",
     "check_design",
     "coverage",
     "evaluate",

@@ -41,7 +41,11 @@ class SequentialAnticipative(Design):
             share[ties] = at[:count]
             return clear_in_sequence(market, offers, share, trial=trial, area_requirement_mw=required)
 
-        search = Search(lambda at: score(market, clear(at, trial=True)), point(0.0, rule))
+        def cost(at: np.ndarray) -> float:
+            schedule = clear(at, trial=True)
+            return score(schedule, market.expectation(schedule).cost)
+
+        search = Search(cost, point(0.0, rule))
         search.cost(point(market.reserve_share[ties], rule))
         ideal = _held_by_area(market, offers)
         budget, size = (

@@ -22,10 +22,12 @@ class SequentialOptimalShare(Design):
 
     def clear(self, market: Market) -> Schedule:
         offers = market.open_gate(reserve=True)
-        search = Search(
-            lambda share: score(market, clear_in_sequence(market, offers, share, trial=True)),
-            np.zeros(len(market.reserve_share)),
-        )
+
+        def cost(share: np.ndarray) -> float:
+            schedule = clear_in_sequence(market, offers, share, trial=True)
+            return score(schedule, market.expectation(schedule).cost)
+
+        search = Search(cost, np.zeros(len(market.reserve_share)))
         search.cost(market.reserve_share)
         search.scan_each(np.flatnonzero(market.network.is_tie), self.steps)
         return clear_in_sequence(market, offers, search.best)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.stats import qmc
 
-from tieline.markets import Market, Schedule
+from tieline.markets import Schedule
 
 INFEASIBLE = 1e9
 """Added to the cost of a schedule with shortfalls, so that any feasible one is preferred."""
@@ -19,10 +19,10 @@ WORTHWHILE = 1e-7
 """A point must be cheaper by this share to replace the best."""
 
 
-def score(market: Market, schedule: Schedule) -> float:
-    """Expected cost at offered prices, with a penalty for shortfalls."""
+def score(schedule: Schedule, expected_cost: float) -> float:
+    """What a search minimizes: the expected cost, with a penalty for shortfalls."""
     penalty = sum(shortfall.mw * shortfall.price for shortfall in schedule.shortfalls)
-    return market.expectation(schedule).cost + penalty + INFEASIBLE * bool(schedule.shortfalls)
+    return expected_cost + penalty + INFEASIBLE * bool(schedule.shortfalls)
 
 
 class Search:

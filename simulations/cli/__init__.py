@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.simulations.cli import cases, reporting, simulating
+from tieline.simulations.cli import allocating, cases, reporting, simulating
 from tieline.simulations.errors import InputError, TielineWarning
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     simulating.run,
     simulating.evaluate,
     reporting.report,
+    allocating.allocate,
     simulating.designs,
     simulating.export,
     cases.new,

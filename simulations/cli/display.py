@@ -61,6 +61,10 @@ def number(value: float, digits: int = 0, *, sign: str = "") -> str:
     return "" if isnan(value) else f"{round(value, digits) + 0.0:{sign},.{digits}f}"
 
 
+def interval(low: float, high: float, digits: int = 0) -> str:
+    return "" if isnan(low) else f"{number(low, digits, sign='+')} to {number(high, digits, sign='+')}"
+
+
 def print_comparison(comparison: "Comparison", title: str) -> None:
     summary, costs = comparison.summary, comparison.costs
     digits = 2 if costs["total"].abs().max() < 1e6 else 0
@@ -86,7 +90,7 @@ def print_comparison(comparison: "Comparison", title: str) -> None:
             marks[name],
             number(row["difference"], digits, sign="+"),
             f"{row['difference'] / base:+.2%}" if base else "",
-            " to ".join(number(row[end], digits, sign="+") for end in ("low", "high") if not isnan(row[end])),
+            interval(row["low"], row["high"], digits),
             "within noise" if row["low"] <= 0 <= row["high"] else "",
         ]
         for name, row in differences.drop(baseline).iterrows()
