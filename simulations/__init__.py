@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from tieline.simulations.results.storage import load_results
     from tieline.simulations.training.opening import parallel_env
     from tieline.simulations.studies.store import load_sweep
+    from tieline.simulations.studies.study_file import load_study
     from tieline.simulations.studies.sweeping import sweep
     from tieline.simulations.studies.tables import Sweep
     from tieline.simulations.uncertainty.coverage import coverage
@@ -45,6 +46,7 @@ _HOMES = {
     "list_designs": "plugins",
     "load_case": "cases.loading",
     "load_results": "results.storage",
+    "load_study": "studies.study_file",
     "load_sweep": "studies.store",
     "parallel_env": "training.opening",
     "run": "episodes.running",
@@ -70,6 +72,7 @@ __all__ = [
     "list_designs",
     "load_case",
     "load_results",
+    "load_study",
     "load_sweep",
     "parallel_env",
     "run",

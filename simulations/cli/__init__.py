@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.simulations.cli import allocating, cases, reporting, simulating
+from tieline.simulations.cli import allocating, cases, reporting, simulating, studies
 from tieline.simulations.errors import InputError, TielineWarning
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     simulating.run,
     simulating.evaluate,
+    studies.sweep,
     reporting.report,
     allocating.allocate,
     simulating.designs,
@@ -61,6 +62,11 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
             app(arguments, prog_name="tieline")
+        except SystemExit as stop:
+            if stop.code == 130:
+                saved = arguments[0] in ("run", "sweep") and any(a.startswith("--out") for a in arguments)
+                print("Interrupted." + " The same command resumes." * saved, file=sys.stderr)
+            raise
         except InputError as error:
             _fail(list(error.problems), 2, arguments)
         except OSError as error:

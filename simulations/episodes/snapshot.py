@@ -19,12 +19,14 @@ from tieline.agents.forecasts import Forecast
 from tieline.markets import Offer
 from tieline.networks import Network
 from tieline.networks.parts import Record
+from tieline.simulations.episodes.identity import fingerprint
 
 if TYPE_CHECKING:
     from tieline.simulations.episodes.model import MarketModel
 
 VALUES: dict[str, Any] = {kind.__name__: kind for kind in (Offer, Result, Forecast)}
 CONSTANTS = (Record, Network, mesa.Model, mesa.Agent, type, Enum, BuiltinFunctionType, ModuleType)
+MADE_BY_A_STEP = {"_outcome"}
 SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple}
 
 
@@ -37,9 +39,24 @@ def _stateful(model: "MarketModel") -> list[Any]:
     return [model.design, rules.pricing, rules.imbalance, model.rng, model.random, *map(vars, model.agents)]
 
 
+def _shared(model: "MarketModel") -> str:
+    """Changes if a plugin keeps state on its class or in its module, where it cannot be restored."""
+    strategies = [agent.strategy for agent in model.participants.values()]
+    plugins = (
+        model.design,
+        model._settlement.pricing,
+        model._settlement.imbalance,
+        *model.agents,
+        *strategies,
+    )
+    return fingerprint(list(dict.fromkeys(map(type, plugins))))
+
+
 def save(model: "MarketModel") -> Any:
+    if len(getattr(model, "_event_list", ())) > 1:  # A plugin has scheduled an event beside the next step.
+        return None
     try:
-        return encode(_stateful(model), {})
+        return encode(_stateful(model), {}) | {"attributes": sorted(vars(model)), "shared": _shared(model)}
     except (Unsaveable, RecursionError):
         return None
 
@@ -49,27 +66,31 @@ def restore(model: "MarketModel", state: Any, hour: int) -> None:
         raise Unsaveable
     if len(state["items"]) != len(fresh := _stateful(model)):
         raise Unsaveable
+    if set(state["attributes"]) - set(vars(model)) - MADE_BY_A_STEP:  # A plugin keeps something on the model.
+        raise Unsaveable
+    if state["shared"] != _shared(model):
+        raise Unsaveable
     _decode(state, fresh)
-    if hasattr(model, "time"):
-        model.time = float(hour - model.hour)
-    model.steps, model.hour = hour - model.hour, hour
+    # Mesa's clock moves by empty steps. Set by hand, Mesa 3.5 would make up the missed steps all at once.
+    step, model._user_step = model._user_step, lambda: None
+    for _ in range(hour - model.hour):
+        model.step()
+    model._user_step, model.hour = step, hour
 
 
 def encode(value: Any, seen: dict[int, Any]) -> Any:
     kind = type(value)
     if value is None or kind in (bool, int, float, str):
         return value
-    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biuf":
-        if (
-            isinstance(value, np.ndarray)
-            and value.base is not None
-            and value.flags.writeable
-            and seen.get(id(value.base)) is not None
-        ):
-            raise Unsaveable
-        _first_time(value, seen)
+    if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biuf":
+        if value.dtype.itemsize > 8 or (value.ndim > 1 and not value.flags.c_contiguous):
+            raise Unsaveable  # It would come back less precise, or be summed in another order.
+        if kind is np.ndarray:
+            _first_time(value if value.base is None else value.base, seen)
         shape = list(value.shape) if isinstance(value, np.ndarray) else None
         return {"type": "array", "dtype": value.dtype.name, "shape": shape, "items": value.tolist()}
+    if kind is BuiltinFunctionType and not isinstance(value.__self__, ModuleType | type | None):
+        raise Unsaveable  # It is bound to something with state, such as a list or a generator.
     if isinstance(value, CONSTANTS) or (kind is FunctionType and not value.__closure__):
         return {"type": "constant", "name": _name(value)}
     if VALUES.get(kind.__name__) is kind:
@@ -101,13 +122,20 @@ def encode(value: Any, seen: dict[int, Any]) -> Any:
 
 def _first_time(value: Any, seen: dict[int, Any]) -> None:
     """A container that two places share would come back as two."""
-    if id(value) in seen and not isinstance(value, np.generic):
+    if id(value) in seen:
         raise Unsaveable
     seen[id(value)] = value
 
 
 def _name(value: Any) -> str:
-    own = getattr(value, "__qualname__", None) or getattr(value, "name", "")
+    """Tells a constant from another that has taken its place."""
+    if isinstance(value, Record):
+        return repr(value)
+    if isinstance(value, FunctionType):
+        return fingerprint((value.__qualname__, value.__code__, value.__defaults__, value.__kwdefaults__))
+    own = (
+        getattr(value, "__qualname__", None) or getattr(value, "name", None) or getattr(value, "__name__", "")
+    )
     return f"{type(value).__qualname__} {own}"
 
 

@@ -12,16 +12,20 @@ from tieline.simulations.reports.network_chart import network
 from tieline.simulations.reports.recipe import recipe, settings_toml
 from tieline.simulations.reports.window import Window
 from tieline.simulations.results.results import Results
+from tieline.simulations.studies.report import write_sweep_report
+from tieline.simulations.studies.tables import Sweep
 
 MOST_TIE_PANELS, MOST_TIE_CHARTS = 24, 6
 
 
-def write_report(results: Results, path: str | os.PathLike) -> Path:
-    """Write the report of a run to an HTML file. The same results give the same bytes."""
-    if not isinstance(results, Results):
-        raise InputError(f"a report needs the results of a run; found {type(results).__name__}")
+def write_report(results: Results | Sweep, path: str | os.PathLike) -> Path:
+    """Write the report of a run or a sweep to an HTML file. The same results give the same bytes."""
+    if not isinstance(results, Results | Sweep):
+        raise InputError(f"a report needs the results of a run or a sweep; found {type(results).__name__}")
     if Path(path).is_dir():
         raise InputError(f"{path}: is a folder; expected a file such as {Path(path) / 'report.html'}")
+    if isinstance(results, Sweep):
+        return write_sweep_report(results, path)
     info, grid = results.info, results.network
     has_wind = results._hourly("wind_forecast_mw").any() or results._hourly("wind_mw").any()
     return write_page(

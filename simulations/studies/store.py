@@ -9,8 +9,10 @@ from zlib import crc32
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tieline.simulations.errors import InputError
 from tieline.simulations.files.writing import write_csv
 from tieline.simulations.results.folder import (
+    MANIFEST,
     PARTS,
     atomic,
     checksum,
@@ -21,7 +23,11 @@ from tieline.simulations.results.folder import (
 from tieline.simulations.studies.rows import Row
 from tieline.simulations.studies.tables import Sweep
 
-NEEDED = {"designs": list, "seeds": list, "grid": dict, "bounds": list, "sample": str, "checksums": dict}
+NEEDED = {
+    **dict.fromkeys(("designs", "seeds", "bounds"), list),
+    **dict.fromkeys(("grid", "checksums"), dict),
+    "sample": str,
+}
 
 
 def save_row(folder: Path, number: int, row: Row) -> None:
@@ -75,6 +81,10 @@ def load_sweep(folder: str | os.PathLike) -> Sweep:
     path = Path(folder).absolute()
     info = finished_manifest(path, "sweep", NEEDED)
     table, samples = (_read(path / f"{name}.parquet", info) for name in ("table", "samples"))
+    names, seeds = info["designs"], info["seeds"]
+    first = table.slice(0, len(names) * len(seeds)).select(["design", "seed"]).to_pydict()
+    if first != {"design": [name for name in names for _ in seeds], "seed": seeds * len(names)} or not names:
+        raise InputError(f"{path / MANIFEST}: damaged (its designs and seeds are not those of the table)")
     return Sweep(info, table.to_pandas(), list(samples["total"].to_numpy()))
 
 

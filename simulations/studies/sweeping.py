@@ -133,6 +133,8 @@ def _fill(
 def _sweep_into(
     folder: Path, study: Study, info: dict[str, Any], runner: Runner, progress: Progress | None, csv: bool
 ) -> Sweep:
+    from tieline.simulations.studies.report import write_sweep_report  # Matplotlib is slow to import.
+
     identity = {
         key: info[key] for key in ("settings", "seeds", "sample", "first_hour", "hours", "draws", "strict")
     }
@@ -161,6 +163,7 @@ def _sweep_into(
         remove_parts(folder)
         if csv or (folder / "table.csv").exists():
             store.write_csv_tables(folder, results)
+        write_sweep_report(results, folder / "report.html")
     return results
 
 
@@ -185,6 +188,7 @@ def _info(study: Study, span: range) -> dict[str, Any]:
         "hours": len(span),
         "draws": study.draws,
         "strict": options["strict"],
+        "actual_wind": study.case.wind_actual is not None,
         "settings": study.case.settings.model_dump(mode="json", exclude_none=True),
         "strategies": {selector: described(given) for selector, given in options["strategies"].items()},
         "rules": {

@@ -99,6 +99,14 @@ class Sweep:
             for k, (status, cause, values, samples) in enumerate(parts)
         }
 
+    def _description(self) -> str:
+        info, seeds = self.info, self.info["seeds"]
+        what = f"{info['hours']:,} h from hour {info['first_hour']} (out-of-sample)"
+        if info["sample"] != "episode":
+            over = f"{info['draws']:,} fresh draws" if info["draws"] else "its scenarios"
+            what = f"expected cost of hour {info['first_hour']} over {over} ({info['sample']})"
+        return f"{what}, " + (f"mean of {len(seeds):,} seeds" if len(seeds) > 1 else f"seed {seeds[0]}")
+
     def __repr__(self) -> str:
         shown = self.summary[[*self.info["grid"], "design", "total", "status"]]
         return (
