@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from tieline.simulations.episodes.running import run
     from tieline.simulations.errors import InputError, TielineWarning
     from tieline.simulations.importers.importing import import_case
+    from tieline.simulations.paper.reproducing import reproduce
+    from tieline.simulations.paper.reproduction import Reproduction
     from tieline.simulations.plugins import list_designs
     from tieline.simulations.reports.page import write_report
     from tieline.simulations.results.results import Results
@@ -34,6 +36,7 @@ _HOMES = {
     "Evaluation": "episodes.evaluation",
     "InputError": "errors",
     "MarketModel": "episodes.model",
+    "Reproduction": "paper.reproduction",
     "Results": "results.results",
     "Sweep": "studies.tables",
     "TielineWarning": "errors",
@@ -49,6 +52,7 @@ _HOMES = {
     "load_study": "studies.study_file",
     "load_sweep": "studies.store",
     "parallel_env": "training.opening",
+    "reproduce": "paper.reproducing",
     "run": "episodes.running",
     "save_case": "cases.saving",
     "sweep": "studies.sweeping",
@@ -60,6 +64,7 @@ __all__ = [
     "Evaluation",
     "InputError",
     "MarketModel",
+    "Reproduction",
     "Results",
     "Sweep",
     "TielineWarning",
@@ -75,6 +80,7 @@ __all__ = [
     "load_study",
     "load_sweep",
     "parallel_env",
+    "reproduce",
     "run",
     "save_case",
     "sweep",

@@ -23,6 +23,7 @@ for command in (
     simulating.evaluate,
     studies.sweep,
     reporting.report,
+    reporting.reproduce,
     allocating.allocate,
     simulating.designs,
     simulating.export,

@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from math import isnan
+from pathlib import Path
 from typing import Any, ParamSpec
 from zlib import crc32
 
@@ -15,6 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+
+from tieline.simulations.results.folder import atomic
 
 P = ParamSpec("P")
 
@@ -75,6 +78,14 @@ class Chart(Figure):
         return buffer.getvalue()
 
 
+def save(figure: Figure, path: Path) -> None:
+    """Write SVG, PDF or PNG, with no date in it, so that the same figure gives the same bytes."""
+    kind = path.suffix[1:]
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with matplotlib.style.context(["default", LOOK, {"svg.hashsalt": path.name}]), atomic(path) as file:
+        figure.savefig(file, format=kind, dpi=150, metadata=undated)
+
+
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     """Draw in Tieline's style, whatever the user's own, and leave theirs as it was."""
 
@@ -113,10 +124,10 @@ def design_label(design: str, bounds: Sequence[str]) -> str:
     return short(design) + " (lower bound)" * (design in bounds)
 
 
-def legend(figure: Figure, entries: Iterable[tuple[str, Artist]]) -> None:
-    """Above the axes, in as many columns as fit."""
+def legend(figure: Figure, entries: Iterable[tuple[str, Artist]], *, columns: int | None = None) -> None:
+    """Above the axes, by default in as many columns as fit."""
     labels, handles = zip(*entries, strict=True)
-    fitting = max(1, int(figure.get_figwidth() / (0.062 * max(map(len, labels)) + 0.55)))
+    fitting = columns or max(1, int(figure.get_figwidth() / (0.062 * max(map(len, labels)) + 0.55)))
     rows = -(-len(labels) // fitting)
     columns = -(-len(labels) // rows)
     made = figure.legend(handles, ["x"] * len(labels), loc="outside upper center", ncols=columns)
