@@ -59,6 +59,10 @@ class Solution:
                 self.dual("area_requirement").reshape(-1, 2),
                 self.dual("export_limit").reshape(-1, 2),
             )
+            if export.any():  # Where an area holds nothing this dual pays nobody, and is often arbitrary.
+                area = network.bus_area[offers.fleet.bus]
+                held = np.column_stack([np.bincount(area, mw, len(price)) for mw in awards])
+                export = export * (held > 1e-9)
             price += need + export
             forgone = export if self._compiled.model.declared.shares_reserve else need + export
             sender, receiver = network.tie_areas, network.tie_areas[:, ::-1]
