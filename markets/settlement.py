@@ -150,6 +150,8 @@ class Settlement:
 
         if costs is not offers:
             bid_planned, bid_delivered = costs.energy_cost(planned), costs.energy_cost(delivered)
+            if realization.tripped.any():  # A design that foresaw a trip never started the unit.
+                bid_planned[realization.tripped & (offers.maximum_mw == 0)] = 0.0
         cost[ENERGY, units] = bid_planned
         if costs is not reserves.offers:
             bid_reserve = costs.reserve_cost(reserves.up_mw, reserves.down_mw)
