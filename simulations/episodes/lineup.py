@@ -109,5 +109,4 @@ def select(system: System, wanted: Mapping[str, str], asker: str) -> list[int]:
     for key, value in wanted.items():
         if value not in (known := sorted({own[key] for own in traits} - {""})):
             raise InputError(f"{asker} selects no agent: none has {key} {value!r}{suggestion(value, known)}")
-    together = " and ".join(f"{key} {value!r}" for key, value in wanted.items())
-    raise InputError(f"{asker} selects no agent" + (f": none has {together}" if wanted else ""))
+    raise InputError(f"{asker} selects no agent")
