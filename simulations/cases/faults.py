@@ -23,7 +23,7 @@ def faults(error: ValidationError) -> Iterator[tuple[tuple[str, ...], str]]:
     """The path to each field at fault, and the fault. A field that is not known has the fault `unknown`."""
     seen = set()
     for detail in error.errors():
-        path = tuple(str(part) for part in detail["loc"])
+        path = tuple(str(part) for part in detail["loc"] if part != "[key]")
         if detail["type"].startswith("date"):
             path = path[:-1]  # each member of a union of date and time complains under its own name
         if detail["type"] == "value_error":

@@ -16,6 +16,7 @@ from tieline.networks import Network
 from tieline.simulations.cases.bundled import BUNDLED
 from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.checks import case_problems
+from tieline.simulations.cases.doubts import case_doubts
 from tieline.simulations.cases.folder import find_files
 from tieline.simulations.cases.layout import ASSET_TABLES, FRAMES, MANIFEST, RECORD_TABLES, SERIES, TABLES
 from tieline.simulations.cases.manifest import Manifest, read_manifest
@@ -92,7 +93,8 @@ class _Folder:
         parts.unread = frozenset(self.unread)
         if problems := self.problems + case_problems(parts):
             raise InputError(*problems)
-        self._warn_of_unused(parts)
+        for doubt in case_doubts(parts):
+            warnings.warn(doubt, TielineWarning, stacklevel=1)
         return Case(
             name=self.path.resolve().name,
             network=Network(buses, lines),
@@ -164,20 +166,6 @@ class _Folder:
             self.places.sources[name] = table.label, table.rows, headers
             return frame
         return None
-
-    def _warn_of_unused(self, parts: Parts) -> None:
-        wind, unused = parts.settings.wind, []
-        if "correlation" in parts.frames and wind.correlation is not None:
-            unused.append(f"{self.files['correlation']} is not used while wind.correlation is set")
-        scenarios = parts.frames.get("scenarios")
-        if (
-            scenarios is not None
-            and "scenarios" in wind.model_fields_set
-            and wind.scenarios != len(scenarios)
-        ):
-            unused.append(f"wind.scenarios is not used, as {self.files['scenarios']} gives the scenarios")
-        for message in unused:
-            warnings.warn(message, TielineWarning, stacklevel=2)
 
 
 def _columns(series: str, parts: Parts) -> list[str]:

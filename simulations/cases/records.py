@@ -87,10 +87,12 @@ def _is_reported(layout: RecordTable, field: str, fields: dict[str, Any], origin
 def read_matrix(
     table: Table, names: Collection[str], *, labelled: bool
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A table of numbers, and the header of each column. If `labelled`, the first column names the rows."""
+    """A table of numbers, and the header of each column. If `labelled`, one column names the rows."""
     if not table.rows:
         raise InputError(f"{table.label}: found a header only; expected rows")
-    labels = [0] if labelled or (slug(table.headers[0]) == "scenario" and "scenario" not in names) else []
+    key = "wind_farm" if labelled else "scenario"
+    labels = [n for n, header in enumerate(table.headers) if slug(header) == key and header not in names][:1]
+    labels = labels or [0] * labelled
     if (
         labelled
         and len(table.headers) == len(table.rows)
@@ -107,7 +109,7 @@ def read_matrix(
     index = None
     if labelled:
         spellings = spellings_of(names)
-        index = [respell(text, spellings) for text in (table.texts(0) if labels else table.headers)]
+        index = [respell(text, spellings) for text in (table.texts(labels[0]) if labels else table.headers)]
     return pd.DataFrame(values, index=index), {name: table.headers[n] for name, n in chosen.items()}
 
 

@@ -127,6 +127,6 @@ class Settings(_Table):
     lines: dict[str, LineOverride] = Field(default_factory=dict)
     reserve_offers: dict[str, ReserveOffer] = Field(default_factory=dict)
     strategies: dict[str, StrategyRule] = Field(default_factory=dict)
-    designs: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    designs: dict[InstalledName, dict[str, Any]] = Field(default_factory=dict)
     """Keyword arguments for each design, by its name."""
     solver: SolverSettings = SolverSettings()

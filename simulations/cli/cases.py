@@ -18,7 +18,7 @@ DEFAULT_CASE = "two-area"
 
 
 def _rts(*names: str, help: str) -> Any:
-    return typer.Option(*names, help=help, rich_help_panel="rts-gmlc", show_default=False)
+    return typer.Option(*names, help=f"rts-gmlc: {help}", show_default=False)
 
 
 def new(
@@ -75,11 +75,18 @@ def import_(
     train_until: Annotated[
         str | None, _rts(help="End of the wind model's training; 2020-04-01 by default.")
     ] = None,
-    ramps: Annotated[bool, _rts("--ramps", help="Keep ramp limits between hours.")] = False,
-    outages: Annotated[bool, _rts("--outages", help="Keep forced outages of generators.")] = False,
-    storage: Annotated[bool, _rts("--storage", help="Keep the battery.")] = False,
+    ramps: Annotated[
+        bool | None,
+        _rts("--ramps/--no-ramps", help="Ramp limits between hours; kept by default. Also matpower."),
+    ] = None,
+    storage: Annotated[
+        bool | None, _rts("--storage/--no-storage", help="The battery; kept by default.")
+    ] = None,
+    outages: Annotated[bool, _rts("--outages", help="Draw forced outages of generators.")] = False,
+    actual_solar: Annotated[bool, _rts("--actual-solar", help="Read real-time solar output too.")] = False,
+    actual_load: Annotated[bool, _rts("--actual-load", help="Read real-time load too.")] = False,
     area_column: Annotated[
-        str | None, typer.Option(help="The column of the buses that names areas.", rich_help_panel="pypsa")
+        str | None, typer.Option(help="pypsa: The column of the buses that names areas.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -91,9 +98,11 @@ def import_(
         "reserve_price_share": reserve_price_share,
         "reserve_technologies": reserve_technologies or None,
         "train_until": train_until,
-        "ramps": ramps or None,
+        "ramps": ramps,
         "outages": outages or None,
-        "storage": storage or None,
+        "storage": storage,
+        "actual_solar": actual_solar or None,
+        "actual_load": actual_load or None,
         "area_column": area_column,
     }
     given = {name: value for name, value in options.items() if value is not None}

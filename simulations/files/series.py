@@ -46,8 +46,8 @@ def read_series(
     numbers = read_numbers(table, list(chosen.values()))
     is_empty = np.all([np.isnan(column.values) for column in numbers], axis=0)
     cells = [" ".join(parts) for parts in zip(*(table.columns[n] for n in time_columns), strict=True)]
-    if len(time_columns) > 1:  # a workbook holds a date as its midnight
-        cells = [cell.replace(" 00:00:00 ", " ") for cell in cells]
+    if len(time_columns) > 1:  # a workbook holds a date as its midnight, and an hour may be a bare number
+        cells = [re.sub(r" (\d\d?)$", r" \1:00", cell.replace(" 00:00:00 ", " ")) for cell in cells]
     timeline = read_timeline(table, time_columns[-1], cells, is_empty)
     source = _source_rows(table, timeline, len(chosen))
     per_hour = HOUR // timeline.step
@@ -117,7 +117,7 @@ def _time_columns(table: Table, names: Collection[str]) -> list[int]:
         and header not in table.options.columns.values()
         and fold(header) not in map(fold, table.options.ignore_columns)
     ]
-    if sorted(words[n][0] for n in found) == ["date", "time"]:
+    if sorted(words[n][0] for n in found) in (["date", "time"], ["date", "hour"]):
         return sorted(found, key=lambda n: words[n][0])
     if len(found) > 1:
         headers = " or ".join(repr(table.headers[n]) for n in found)
@@ -163,7 +163,7 @@ def _values(
         longest = max(runs, key=lambda run: run[1] - run[0])
         warnings.warn(
             f"{table.place(column=column)}: filled {sum(last - first + 1 for first, last in runs):,} "
-            f'missing values by fill = "{method}"; the longest gap is {_span(timeline, *longest)}',
+            f'of {len(values):,} values by fill = "{method}"; the longest gap is {_span(timeline, *longest)}',
             TielineWarning,
             stacklevel=2,
         )
@@ -178,6 +178,13 @@ def _runs(mask: np.ndarray) -> list[tuple[int, int]]:
 def _span(timeline: Timeline, first: int, last: int) -> str:
     start, end = map(describe, timeline.labels(timeline.origin + timeline.step * np.array([first, last])))
     return f"at {start}" if first == last else f"from {start} to {end}"
+
+
+def _could_be_a_clock_change(timeline: Timeline, first: int, last: int) -> bool:
+    if timeline.zone or timeline.is_numbered or (last - first + 1) * timeline.step != HOUR:
+        return False
+    time = pd.Timestamp(timeline.origin + timeline.step * first, unit="s")
+    return time.hour <= 3 and time.month in (3, 4, 9, 10)
 
 
 def _report_gaps(
@@ -196,7 +203,7 @@ def _report_gaps(
             advice = 'the first hour is incomplete; if times mark the end of a period, set stamps = "end"'
         else:
             advice = 'add the values, or set fill = "linear", "previous" or "zero"'
-            if not (timeline.zone or timeline.is_numbered) and (last - first + 1) * timeline.step == HOUR:
+            if _could_be_a_clock_change(timeline, first, last):
                 advice += "; if the clocks went forward, set timezone"
         table.problems.append(
             f"{table.place(position, column)}: {found} {_span(timeline, first, last)}; {advice}"

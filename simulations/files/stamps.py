@@ -45,11 +45,11 @@ class Stamps:
 def read_stamps(table: Table, column: int, cells: list[str]) -> Stamps:
     """Read times or intervals. Raises `InputError` with the table's problems if any cannot be read."""
     halves = [_INTERVAL.split(cell.replace("\u202f", " ").replace("\u00a0", " "), 1) for cell in cells]
-    is_interval = all(len(pair) == 2 for pair in halves)
-    starts = [_parts(pair[0] if is_interval else " - ".join(pair)) for pair in halves]
+    is_interval = 2 * sum(len(pair) == 2 for pair in halves) > len(halves)
+    starts = [_parts(pair[0] if len(pair) == 1 + is_interval else "") for pair in halves]
     ends = [
-        _parts(end if len(end) > 8 else f"{start[0]} {end}")
-        for start, (_, end) in zip(starts, halves if is_interval else (), strict=False)
+        _parts(pair[-1] if len(pair[-1]) > 8 else f"{start[0]} {pair[-1]}")
+        for start, pair in zip(starts, halves if is_interval else (), strict=False)
     ]
     day_first = _day_first(table, column, [day for day, _, _ in starts])
     days = {text: _day(text, day_first) for text in {day for day, _, _ in starts + ends}}
@@ -63,6 +63,10 @@ def read_stamps(table: Table, column: int, cells: list[str]) -> Stamps:
     length = seconds(ends) - clock if is_interval else None
     unread = np.flatnonzero(np.isnan(clock if length is None else length))
     expected = "expected a time such as 2024-01-31 13:00, or hour numbers throughout"
+    if is_interval:
+        expected = "expected an interval such as 31.01.2024 13:00 - 31.01.2024 14:00, as in the other rows"
+    elif all(re.fullmatch(r"\d{5}([.,]\d+)?", cell) for cell in cells):
+        expected = "expected a time; if these are a spreadsheet's serial numbers, format them as dates"
     table.report(column, ((n, f"found {cells[n][:60]!r}; {expected}") for n in unread))
     if len(unread):
         raise InputError(*table.problems)

@@ -54,9 +54,10 @@ class Table:
         return [unescape(cell) for cell in self.columns[column]]
 
     def find(self, header: str) -> int:
-        """The column with this header, whatever its letter case and spacing."""
-        found = [n for n, text in enumerate(self.headers) if text == header]
-        found = found or [n for n, text in enumerate(self.headers) if fold(text) == fold(header)]
+        """The column with this header, whatever its letter case, spacing and punctuation."""
+        found: list[int] = []
+        for plain in (str, fold, slug):
+            found = found or [n for n, text in enumerate(self.headers) if plain(text) == plain(header)]
         if len(found) > 1:
             raise InputError(f"{self.label}: {len(found)} columns are named {header!r}; expected one")
         if not found:

@@ -22,14 +22,16 @@ from tieline.simulations.importers.windless import windless
 ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
 UNBOUNDED_MW = 1e6
+RAMPS_AN_HOUR = {"RAMP_30": 2, "RAMP_10": 6, "RAMP_AGC": 60}
+RAMP_NOTE = "The hourly ramp limit is 2 RAMP_30, else 6 RAMP_10, else 60 RAMP_AGC (--no-ramps drops it)"
 
 
-def convert(source: str | os.PathLike, notes: Notes) -> Case:
-    """The case in a `.m` file."""
+def convert(source: str | os.PathLike, notes: Notes, *, ramps: bool = True) -> Case:
+    """The case in a `.m` file. Its ramp rates bear only on runs of several hours."""
     file = read_matpower(Path(source))
     grid = _Grid(file, notes)
     lines = [*grid.branches(), *grid.dc_lines()]
-    units = list(grid.generators())
+    units = list(grid.generators(ramps))
     network = notes.network(list(grid.buses()), lines, file.label)
     notes.assume("The DC power flow holds, with reactance x times the tap ratio, and RATE_A as the limit")
     notes.leave_out(
@@ -128,7 +130,7 @@ class _Grid:
                 loss_share=row.LOSS1,
             )
 
-    def generators(self) -> Iterator[Generator]:
+    def generators(self, ramps: bool) -> Iterator[Generator]:
         count, curves = len(self.file.tables["gen"]), self.file.tables["gencost"].to_numpy()
         if len(curves) not in (count, 2 * count):
             self.notes.problems.append(
@@ -159,14 +161,24 @@ class _Grid:
             ):
                 self.notes.assume(note, [name] * bool(applies))
             self.notes.leave_out("Start-up and shut-down costs", [name] * bool(curve[1] or curve[2]))
-            ramps = [getattr(row, column, 0) for column in ("RAMP_AGC", "RAMP_10", "RAMP_30")]
-            self.notes.leave_out("Ramp rates, which MATPOWER's power flow ignores too", [name] * any(ramps))
+            if (ramp := _hourly_ramp(row)) < high - low:
+                if ramps:
+                    offer["ramp_mw_per_hour"] = ramp
+                    self.notes.assume(RAMP_NOTE, [name])
+                else:
+                    self.notes.leave_out("Ramp limits between hours, which --ramps adds", [name])
             technology = self.file.fuels[row.Index - 1].strip()
             yield from self.notes.make(Generator, place, name=name, bus=bus, technology=technology, **offer)
 
 
 def _name(number: float) -> str:
     return f"{number:.15g}"
+
+
+def _hourly_ramp(row: Any) -> float:
+    """From the longest period that has a rate. A rate of 0 is one that is not given."""
+    rates = (times * getattr(row, column, 0) for column, times in RAMPS_AN_HOUR.items())
+    return next((rate for rate in rates if rate > 0), inf)
 
 
 def _cost_points(curve: np.ndarray, low: float, high: float) -> tuple[list[costs.Point], float]:

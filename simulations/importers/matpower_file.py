@@ -101,5 +101,6 @@ def _table(name: str, value: str, label: str) -> pd.DataFrame:
     if problems:
         raise InputError(*problems)
     limits.require(f"{place}, cells", len(rows) * width, limits.CELLS)
+    rows = [[*row, *[np.nan] * (width - len(row))] for row in rows]
     table = pd.DataFrame(rows, index=range(1, len(rows) + 1), columns=range(width), dtype=float)
     return table if name == "gencost" else table.rename(columns=dict(enumerate(COLUMNS[name])))

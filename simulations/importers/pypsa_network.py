@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
 
-from tieline.agents.assets import Asset, Generator, Storage
+from tieline.agents.assets import Asset, FlexibleDemand, Generator, Storage
 from tieline.networks.parts import BASE_MVA, Bus, Line
 from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError, suggestion
@@ -19,6 +19,7 @@ from tieline.simulations.importers.pypsa_source import Source, open_network
 from tieline.simulations.importers.windless import windless
 
 UNBOUNDED_MW = 1e6
+MYOPIA_NOTE = "Storage bids hour by hour, without PyPSA's foresight, so costs will differ"
 
 
 def convert(source: Any, notes: Notes, *, area_column: str | None = None) -> Case:
@@ -26,7 +27,7 @@ def convert(source: Any, notes: Notes, *, area_column: str | None = None) -> Cas
     network = open_network(source)
     grid = _Grid(Source(network, notes), notes)
     lines = [*grid.branches("lines"), *grid.branches("transformers"), *grid.links()]
-    assets: list[Asset] = [*grid.generators(), *grid.storage_units()]
+    assets: list[Asset] = [*grid.generators(), *grid.storage_units(), *grid.stores()]
     load, areas = grid.load(), grid.areas(lines, area_column)
     buses = [
         bus
@@ -60,6 +61,7 @@ class _Grid:
         self.buses = source.static("buses")
         self.available: dict[str, pd.Series] = {}
         self.shares: dict[str, pd.Series] = {}
+        self.least_demand: list[tuple[str, pd.Series]] = []
         self.taken: dict[str, set[str]] = {"line": set(), "asset": set()}
 
     def _name(self, group: str, component: str, name: str) -> str:
@@ -106,12 +108,17 @@ class _Grid:
         table, demand = self.source.static("loads", "bus", "sign"), self.source.hourly("loads", "p_set")
         values = np.zeros((len(self.source.hours), len(self.buses)))
         for name, bus, sign in zip(table.index, table["bus"], table["sign"], strict=True):
-            if bus in self.buses.index:
+            if demand[name].isna().any():
+                self.notes.problems.append(f"load {name!r}: p_set is NaN in some snapshots; expected numbers")
+            elif bus in self.buses.index:
                 values[:, self.buses.index.get_loc(bus)] -= sign * demand[name].to_numpy()
             else:
                 self.notes.problems.append(
                     f"load {name!r}: unknown bus {bus!r}{suggestion(bus, self.buses.index)}"
                 )
+        for bus, least in self.least_demand:
+            if bus in self.buses.index:  # if not, the case's own checks say so
+                values[:, self.buses.index.get_loc(bus)] += least.to_numpy()
         return pd.DataFrame(values, index=self.source.hours, columns=self.buses.index)
 
     def branches(self, component: str) -> Iterator[Line]:
@@ -180,21 +187,35 @@ class _Grid:
                 loss_share=round(1 - efficiency[key], 12),
             )
 
-    def generators(self) -> Iterator[Generator]:
+    def generators(self) -> Iterator[Generator | FlexibleDemand]:
         source = self.source
         table, rating = (
             source.static("generators", "bus", "sign", "committable"),
             source.nominal("generators", "p_nom"),
         )
-        upper, lower = source.hourly("generators", "p_max_pu"), source.steady("generators", "p_min_pu", "min")
+        upper, floor = (source.hourly("generators", bound) for bound in ("p_max_pu", "p_min_pu"))
+        lower = floor.min(skipna=False)
         linear, square = (source.steady("generators", f"marginal_cost{end}") for end in ("", "_quadratic"))
         ramps = pd.concat(
             [source.steady("generators", f"ramp_limit_{way}") for way in ("up", "down")], axis=1
         )
         self.notes.assume("Wind and solar are generators whose availability is certain, as in PyPSA")
         for key, row in table.iterrows():
-            if row["sign"] <= 0 or upper[key].min() < 0:
-                self.notes.leave_out("Generators with a negative sign or p_max_pu", [key])
+            is_steady = floor[key].max() == lower[key]
+            is_plain = row["sign"] > 0 and upper[key].min() >= 0
+            # PyPSA's generator is a consumer if its output times its sign is never above 0.
+            taken = -row["sign"] * pd.concat([floor[key], upper[key]], axis=1)
+            is_consumer = taken.min(axis=None) >= 0 and taken.max(axis=None) > 0
+            if is_consumer and not (is_plain and is_steady) and not (square[key] or row["committable"]):
+                size = min(rating[key], UNBOUNDED_MW / abs(row["sign"]))
+                has_ramp = ramps.loc[key].notna().any()
+                self.notes.leave_out("Ramp limits of generators that only consume", [key] * bool(has_ramp))
+                yield from self._consumer(key, row, size * taken, linear[key] / row["sign"])
+                continue
+            if not is_plain:
+                self.notes.leave_out(
+                    "Generators with a negative sign or p_max_pu, but for plain consumers", [key]
+                )
                 continue
             name, place, sign = self._name("asset", "generators", key), f"generators, {key!r}", row["sign"]
             size = min(sign * rating[key], UNBOUNDED_MW)
@@ -217,6 +238,7 @@ class _Grid:
             )
             for note, applies in (
                 (f"A capacity above {UNBOUNDED_MW:,.0f} MW is cut to that", size < sign * rating[key]),
+                ("The least p_min_pu over time is the minimum output of every hour", not is_steady),
                 (costs.BLOCKS_NOTE, len(points) > 2),
                 ("A cost curve that is not convex is lowered to its convex hull", not is_convex),
                 ("Hours clear one at a time, so ramp limits are met without foresight", ramp is not None),
@@ -226,20 +248,82 @@ class _Grid:
             identity = {"name": name, "bus": row["bus"], "technology": row["carrier"]}
             yield from self.notes.make(Generator, place, **identity, **offer, ramp_mw_per_hour=ramp)
 
-    def storage_units(self) -> Iterator[Storage]:
+    def _consumer(self, key: str, row: pd.Series, bounds: pd.DataFrame, price: float) -> list[FlexibleDemand]:
+        """`bounds` are the two ends of what it takes in each hour."""
+        name, place = self._name("asset", "generators", key), f"generators, {key!r}"
+        least = bounds.min(axis=1, skipna=False)
+        wanted = bounds.max(axis=1, skipna=False) - least
+        peak, varies = self._peak(wanted, place)
+        if varies:
+            self.available[name] = wanted
+        self.least_demand.append((row["bus"], least))
+        self.notes.assume(
+            "A generator that only consumes is flexible demand, with its least demand as load. It costs the "
+            "value of what it forgoes, so costs exceed PyPSA's by the value of all that it could take",
+            [name],
+        )
+        fields = {"bus": row["bus"], "technology": row["carrier"] or "Demand", "price": price}
+        return self.notes.make(FlexibleDemand, place, name=name, demand_mw=peak, **fields)
+
+    def _reservoir(self, key: str, row: pd.Series, output: pd.Series, price: float) -> list[Generator]:
+        name, place = self._name("asset", "storage_units", key), f"storage_units, {key!r}"
+        peak, varies = self._peak(output, place)
+        if varies:
+            self.available[name] = output
+        self.notes.assume(
+            "A reservoir that cannot charge is a generator that stores nothing: its inflow is used in the "
+            "hour that it arrives, or lost",
+            [name],
+        )
+        fields = {"bus": row["bus"], "technology": row["carrier"], "price": price}
+        return self.notes.make(Generator, place, name=name, capacity_mw=peak, **fields)
+
+    def stores(self) -> Iterator[Storage]:
+        table, rating = (
+            self.source.static("stores", "bus", "e_initial"),
+            self.source.nominal("stores", "e_nom"),
+        )
+        low, high = (self.source.steady("stores", bound) for bound in ("e_min_pu", "e_max_pu"))
+        for key, row in table.iterrows():
+            energy = _scaled(rating[key], high[key] - low[key])
+            if not 0 < energy <= 1e9:
+                self.notes.leave_out("Stores with no room, or with no limit", [key])
+                continue
+            name, initial = self._name("asset", "stores", key), row["e_initial"] - low[key] * rating[key]
+            self.notes.assume(MYOPIA_NOTE, [name])
+            self.notes.assume("A store is lossless storage that can fill or empty in an hour", [name])
+            self.notes.assume(
+                "e_initial is moved into the store's range", [name] * (not 0 <= initial <= energy)
+            )
+            yield from self.notes.make(
+                Storage,
+                f"stores, {key!r}",
+                name=name,
+                bus=row["bus"],
+                technology="Storage" if row["carrier"] in ("", "AC", "DC") else row["carrier"],
+                power_mw=min(energy, UNBOUNDED_MW),
+                energy_mwh=energy,
+                initial_share=min(max(initial / energy, 0.0), 1.0),
+            )
+
+    def storage_units(self) -> Iterator[Storage | Generator]:
         table = self.source.static("storage_units", "bus", "max_hours", "state_of_charge_initial")
         rating = self.source.nominal("storage_units", "p_nom")
         attributes = ("p_max_pu", "p_min_pu", "efficiency_store", "efficiency_dispatch", "marginal_cost")
         steady = pd.DataFrame({name: self.source.steady("storage_units", name) for name in attributes})
+        inflow = self.source.hourly("storage_units", "inflow")
         for key, row in table.iterrows():
             energy, unit = rating[key] * row["max_hours"], steady.loc[key]
+            if inflow[key].any() and not (energy and unit["efficiency_store"] and unit["p_min_pu"]):
+                output = (inflow[key] * unit["efficiency_dispatch"]).clip(0, rating[key] * unit["p_max_pu"])
+                yield from self._reservoir(key, row, output, unit["marginal_cost"])
+                continue
+            self.notes.leave_out("Inflow of storage units that also charge", [key] * bool(inflow[key].any()))
             if not energy or not unit["efficiency_store"]:
                 self.notes.leave_out("Storage units that cannot store energy", [key])
                 continue
             name = self._name("asset", "storage_units", key)
-            self.notes.assume(
-                "Storage bids hour by hour, without PyPSA's foresight, so costs will differ", [name]
-            )
+            self.notes.assume(MYOPIA_NOTE, [name])
             yield from self.notes.make(
                 Storage,
                 f"storage_units, {key!r}",

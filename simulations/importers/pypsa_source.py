@@ -85,15 +85,15 @@ class Source:
         values = values.reshape(len(self.hours), self.averaged, len(names)).mean(axis=1)
         return pd.DataFrame(values, index=self.hours, columns=names)
 
-    def steady(self, component: str, attribute: str, how: str = "mean") -> pd.Series:
-        """An attribute that Tieline holds constant: if it varies, its `mean` or `min` stands for it."""
+    def steady(self, component: str, attribute: str) -> pd.Series:
+        """An attribute that Tieline holds constant: if it varies, its mean stands for it."""
         values = self.hourly(component, attribute)
         varies = values.max() > values.min()
         self.notes.assume(
-            f"The {how} of {attribute} over time stands for every hour, in {component}",
+            f"The mean of {attribute} over time stands for every hour, in {component}",
             values.columns[varies],
         )
-        return values.agg(how).where(varies, values.iloc[0]) if values.shape[1] else values.iloc[0]
+        return values.mean().where(varies, values.iloc[0]) if values.shape[1] else values.iloc[0]
 
     def nominal(self, component: str, attribute: str) -> pd.Series:
         """Installed capacity. That of an extendable component is its optimum, if the network is solved."""

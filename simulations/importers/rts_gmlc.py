@@ -13,13 +13,14 @@ from pydantic import Field
 from tieline.agents.assets import Asset, Generator, Storage, WindFarm
 from tieline.networks.parts import Bus, Line, Record
 from tieline.simulations.cases.case import Case
-from tieline.simulations.cases.settings import MarketSettings, Settings, WindSettings
+from tieline.simulations.cases.settings import LoadSettings, MarketSettings, Settings, WindSettings
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.notes import Notes
 from tieline.simulations.importers.rts_gmlc_files import Source
 
 THERMAL = ("Coal", "Gas CC", "Gas CT", "Oil CT", "Oil ST")
+SOLAR = ("Solar PV", "Solar RTPV")
 VALUE_OF_LOST_LOAD = 1000.0
 _SEGMENTS = range(1, 5)
 _UNIT_NUMBERS = ("PMax MW", "PMin MW", "Ramp Rate MW/Min", "FOR", "MTTR Hr", "Fuel Price $/MMBTU", "VOM",
@@ -35,6 +36,8 @@ class _Rules(Record):
     ramps: bool
     outages: bool
     storage: bool
+    actual_solar: bool
+    actual_load: bool
 
 
 def convert(
@@ -45,9 +48,11 @@ def convert(
     reserve_price_share: float = 0.1,
     reserve_technologies: Sequence[str] = THERMAL,
     train_until: date | str = date(2020, 4, 1),
-    ramps: bool = False,
+    ramps: bool = True,
     outages: bool = False,
-    storage: bool = False,
+    storage: bool = True,
+    actual_solar: bool = False,
+    actual_load: bool = False,
 ) -> Case:
     """The case in the RTS-GMLC repository. docs/importing.md describes the options."""
     checked = notes.make(
@@ -60,6 +65,8 @@ def convert(
         ramps=ramps,
         outages=outages,
         storage=storage,
+        actual_solar=actual_solar,
+        actual_load=actual_load,
     )
     if not checked:
         raise InputError(*notes.problems)
@@ -67,10 +74,11 @@ def convert(
     table = files.table("gen.csv", ["GEN UID", "Bus ID", "Category"], _UNIT_NUMBERS, _CURVE_NUMBERS)
     notes.leave_out("Units with no active power", table["GEN UID"][table["PMax MW"] == 0])
     table = table[table["PMax MW"] != 0]
-    farms, batteries = (table[table["Category"] == kind] for kind in ("Wind", "Storage"))
+    farms = table[table["Category"].isin(["Wind", *SOLAR * rules.actual_solar])]
+    batteries = table[table["Category"] == "Storage"]
     units = table.drop([*farms.index, *batteries.index])
     forecast, actual = (
-        files.series(files.pointed(simulation, "PMax MW"), list(farms["GEN UID"]), f"{simulation} wind")
+        files.series(files.pointed(simulation, "PMax MW"), list(farms["GEN UID"]), simulation)
         for simulation in ("DAY_AHEAD", "REAL_TIME")
     )
     if forecast is None or actual is None:
@@ -81,6 +89,11 @@ def convert(
         *_batteries(batteries, files, rules, notes),
     ]
     network = notes.network(list(_buses(files, notes)), list(_lines(files, notes)), "RTS-GMLC")
+    load = files.series(files.pointed("DAY_AHEAD", "MW Load"), network.areas, "load")
+    load_actual, load_error = None, 0.0
+    if rules.actual_load:
+        load_actual = files.series(files.pointed("REAL_TIME", "MW Load"), network.areas, "REAL_TIME load")
+        load_error = _load_error(load, load_actual, rules.train_until, notes)
     _describe(rules, notes)
     return Case(
         name="rts-gmlc",
@@ -89,8 +102,10 @@ def convert(
         settings=Settings(
             market=MarketSettings(value_of_lost_load=VALUE_OF_LOST_LOAD),
             wind=WindSettings(model="empirical", train_until=rules.train_until),
+            load=LoadSettings(forecast_error=load_error),
         ),
-        load=files.series(files.pointed("DAY_AHEAD", "MW Load"), network.areas, "load"),
+        load=load,
+        load_actual=load_actual,
         wind_forecast=forecast,
         wind_actual=actual,
         availability=_availability(units, files, notes),
@@ -187,11 +202,23 @@ def _farms(
         yield from notes.make(WindFarm, place, **_identity(row), capacity_mw=capacity, alpha=alpha, beta=beta)
 
 
+def _load_error(forecast: Any, actual: Any, train_until: date, notes: Notes) -> float:
+    """The root mean square of the areas' relative errors in the training hours."""
+    errors = (actual / forecast - 1)[lambda frame: frame.index < pd.Timestamp(train_until)]
+    error = round(min(sqrt((errors**2).mean(axis=None)), 0.2), 6)
+    notes.assume(f"The TSO expects each area's load to err by {error:.2%}, as it did in the training hours")
+    return error
+
+
 def _batteries(batteries: pd.DataFrame, files: Source, rules: _Rules, notes: Notes) -> Iterator[Storage]:
     if not rules.storage:
         notes.leave_out("Storage, which --storage adds", batteries["GEN UID"])
         return
-    notes.assume("Storage loses as much charging as discharging, and offers no reserve", batteries["GEN UID"])
+    notes.assume(
+        "Storage bids hour by hour, loses as much charging as discharging, and offers no reserve "
+        "(--no-storage drops it)",
+        batteries["GEN UID"],
+    )
     table = files.table("storage.csv", ["GEN UID", "position"], ["Max Volume GWh", "Initial Volume GWh"])
     heads = {row["GEN UID"]: row for _, row in _rows(table[table["position"] == "head"])}
     for place, row in _rows(batteries):
@@ -236,7 +263,8 @@ def _describe(rules: _Rules, notes: Notes) -> None:
         f"Units of {', '.join(rules.reserve_technologies) or 'no technology'} (--reserve-technology) offer "
         f"as reserve, up and down, what they ramp in {rules.reserve_minutes:g} minutes (--reserve-minutes), "
         f"at {rules.reserve_price_share:g} times their average cost at full output (--reserve-price-share)",
-        "Solar and hydro units are generators that may produce anything up to their day-ahead series",
+        f"{'Hydro' if rules.actual_solar else 'Solar and hydro'} units are generators that may produce "
+        "anything up to their day-ahead series",
         "Each area's day-ahead load is spread over its buses in proportion to their MW Load",
         "The wind model is empirical. It, and alpha and beta, learn from the hours before "
         f"{rules.train_until} (--train-until), and runs start there",
@@ -246,12 +274,24 @@ def _describe(rules: _Rules, notes: Notes) -> None:
     ):
         notes.assume(note)
     for note, applies in (
+        (
+            "Ramp limits hold from one hour to the next, without foresight (--no-ramps drops them)",
+            rules.ramps,
+        ),
+        ("Generators fail at random, by their FOR and MTTR, so results depend on the seed", rules.outages),
+        ("Solar units are uncertain farms, listed and fitted with the wind farms", rules.actual_solar),
+    ):
+        if applies:
+            notes.assume(note)
+    for note, applies in (
         ("Ramp limits between hours, which --ramps adds", not rules.ramps),
-        ("Forced outages of generators, which --outages adds", not rules.outages),
+        ("Forced outages of generators, which --outages adds as random draws", not rules.outages),
         ("Start-up costs, minimum up and down times, maintenance and emissions", True),
         ("Hydro reservoirs, and the duty of hydro and rooftop solar to produce their whole series", True),
         ("The source's reserve products and requirements; the TSO derives its own from the wind", True),
-        ("Real-time series other than wind, so load, solar and hydro turn out as forecast", True),
+        ("Real-time load, which --actual-load adds; load turns out as forecast", not rules.actual_load),
+        ("Real-time solar, which --actual-solar adds; solar turns out as forecast", not rules.actual_solar),
+        ("Real-time hydro and solar heat, which turn out as forecast", True),
         ("Resistance, voltages, reactive power, emergency ratings and line outages", True),
     ):
         if applies:

@@ -22,22 +22,27 @@ EDGE = 1e-3
 
 def fit(forecast: Floats, actual: Floats, kind: str) -> PredictiveModel:
     """Fit one farm. Both series are per unit of capacity, and hold the training hours only."""
-    count = min(len(forecast), max(FEWEST_NEIGHBOURS, round(NEIGHBOUR_SHARE * len(forecast))))
-    slope = (
-        float(np.clip(np.cov(forecast, actual)[0, 1] / forecast.var(ddof=1), 0, 1)) if forecast.std() else 0.0
-    )
-    at_edge = (actual <= EDGE) | (actual >= 1 - EDGE)
     table = _empirical if kind == "empirical" else _inflated_beta
+    is_idle = forecast <= EDGE
+    # Where forecasts of 0 are many, as at night for solar, they would swamp the hours of low output.
+    is_apart = NEIGHBOUR_SHARE <= is_idle.mean() < 1
 
     def row(level: float) -> tuple[float, Floats]:
-        distance = np.abs(forecast - level)
-        near = distance <= np.partition(distance, count - 1)[count - 1]
-        moved = np.clip(actual[near] + slope * (level - forecast[near]), 0.0, 1.0)
-        sample = np.where(at_edge[near], actual[near], moved)
-        quantiles = table(sample)
+        hours = is_idle == (level == 0) if is_apart else slice(None)
+        quantiles = table(_outcomes_at(level, forecast[hours], actual[hours]))
         return float(np.average(quantiles, weights=np.exp(-0.5 * SCORES**2))), quantiles
 
     return PredictiveModel(LEVELS, row)
+
+
+def _outcomes_at(level: float, forecast: Floats, actual: Floats) -> Floats:
+    """The outcomes of the nearest forecasts, moved along the regression line to this level."""
+    count = min(len(forecast), max(FEWEST_NEIGHBOURS, round(NEIGHBOUR_SHARE * len(forecast))))
+    slope = np.cov(forecast, actual)[0, 1] / forecast.var(ddof=1) if forecast.std() > EDGE else 0.0
+    distance = np.abs(forecast - level)
+    near = distance <= np.partition(distance, count - 1)[count - 1]
+    moved = np.clip(actual[near] + np.clip(slope, 0.0, 1.0) * (level - forecast[near]), 0.0, 1.0)
+    return np.where((actual[near] <= EDGE) | (actual[near] >= 1 - EDGE), actual[near], moved)
 
 
 def _empirical(sample: Floats) -> Floats:
@@ -60,7 +65,7 @@ def fit_correlation(models: Sequence[PredictiveModel], forecast: Floats, actual:
     """The correlation of the farms' normal scores. An outcome on a point mass takes its middle."""
     scores = np.zeros(actual.shape)
     for (hour, farm), outcome in np.ndenumerate(actual):
-        table = models[farm].forecast(forecast[hour, farm], 1.0).table_mw
+        table = models[farm].forecast(float(forecast[hour, farm]), 1.0).table_mw
         ends = np.searchsorted(table, outcome - 1e-9), np.searchsorted(table, outcome + 1e-9)
         scores[hour, farm] = PROBABILITIES[np.minimum(ends, len(table) - 1)].mean()
     least = 0.5 / len(actual)

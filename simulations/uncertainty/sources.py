@@ -1,5 +1,6 @@
 """Gather what a case says about forecast errors."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,8 +12,8 @@ from tieline.agents.tso import Uncertainty
 from tieline.networks import Network
 from tieline.networks.network import Floats
 from tieline.simulations.cases.case import Case
-from tieline.simulations.errors import InputError
-from tieline.simulations.uncertainty.fitting import fit, fit_correlation
+from tieline.simulations.errors import InputError, TielineWarning
+from tieline.simulations.uncertainty.fitting import FEWEST_NEIGHBOURS, fit, fit_correlation
 
 PAPER_CORRELATION = 0.35
 TYPICAL_FARM_ERROR = 0.17
@@ -27,6 +28,13 @@ def error_models(case: Case, training_hours: int) -> tuple[list[PredictiveModel]
         models = [moving_beta(farm.alpha + farm.beta) for farm in farms]
     else:
         assert case.wind_forecast is not None and case.wind_actual is not None
+        if training_hours < FEWEST_NEIGHBOURS:
+            warnings.warn(
+                f"wind.train_until leaves {training_hours} hours to learn from, so the forecast's interval "
+                f"will be too narrow; expected at least {FEWEST_NEIGHBOURS}",
+                TielineWarning,
+                stacklevel=1,
+            )
         capacity = np.array([farm.capacity_mw or 1.0 for farm in farms])
         forecast, actual = (
             np.clip(series[names].to_numpy()[:training_hours] / capacity, 0.0, 1.0)

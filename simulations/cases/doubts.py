@@ -1,0 +1,47 @@
+"""What is allowed in a case's files, but is often a slip that would change the results unnoticed."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from tieline.simulations.cases.load_columns import covered_buses
+from tieline.simulations.cases.parts import Parts
+from tieline.simulations.files.tables import slug
+
+
+def case_doubts(parts: Parts) -> Iterator[str]:
+    """The warnings for a case that has no problems."""
+    yield from _respelt(parts, parts.buses, "area")
+    yield from _respelt(parts, parts.assets, "technology")
+    yield from _respelt(parts, parts.assets, "owner")
+    yield from _uncovered(parts)
+    yield from _unused(parts)
+
+
+def _respelt(parts: Parts, records: Sequence[Any], field: str) -> Iterator[str]:
+    first: dict[str, str] = {}
+    for name, record in {getattr(record, field): record for record in records}.items():
+        if name and (other := first.setdefault(slug(name), name)) != name:
+            yield f"{parts.places.record(record, field)}: {name!r} and {other!r} count as two; is one meant?"
+
+
+def _uncovered(parts: Parts) -> Iterator[str]:
+    if "load" in parts.frames:
+        columns, _ = covered_buses(list(parts.frames["load"].columns), parts.buses)
+        covered = {n for members in columns for n in members}
+        if left := [bus.name for n, bus in enumerate(parts.buses) if bus.load_mw and n not in covered]:
+            yield f"{parts.places.cell('load')}: no column covers bus {_some(left)}, so load_mw holds there"
+    actual = parts.frames.get("wind_actual")
+    if actual is not None and (left := [farm for farm in parts.farms if farm not in actual.columns]):
+        yield f"{parts.places.cell('wind_actual')}: no column for {_some(left)}, whose output is drawn"
+
+
+def _unused(parts: Parts) -> Iterator[str]:
+    wind, scenarios = parts.settings.wind, parts.frames.get("scenarios")
+    if "correlation" in parts.frames and wind.correlation is not None:
+        yield f"{parts.places.cell('correlation')} is not used while wind.correlation is set"
+    if scenarios is not None and "scenarios" in wind.model_fields_set and wind.scenarios != len(scenarios):
+        yield f"wind.scenarios is not used, as {parts.places.cell('scenarios')} gives the scenarios"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
