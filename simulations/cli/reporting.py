@@ -11,17 +11,13 @@ from tieline.simulations.cli.options import AsJson, Seed
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `run` or `sweep` wrote.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that --out wrote.")],
     out: Annotated[Path | None, typer.Option(help="The file to write; DIR/report.html by default.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a run's or a sweep's report again: one HTML file that works offline."""
-    from tieline.simulations.results.folder import read_manifest
-
+    """Write a folder's report again: one HTML file that works offline."""
     with display.working("Reporting"):
-        is_sweep = read_manifest(folder).get("kind") == "sweep"
-        results = simulations.load_sweep(folder) if is_sweep else simulations.load_results(folder)
-        path = simulations.write_report(results, out or folder / "report.html")
+        path = simulations.write_report(folder, out or folder / "report.html")
     if as_json:
         display.print_json({"report": path})
     else:

@@ -1,1 +1,1 @@
-"""The case study of Delikaraoglou, Pinson, Eriksson and Weckesser: its figures, and its claims put to test."""
+"""The case study of Delikaraoglou, Pinson, Eriksson and Weckesser: its figures and its claims."""

@@ -149,11 +149,12 @@ def _an_optimum_exists(found: "Reproduction") -> Finding:
     locus = found.locus
     if locus.empty:
         return None, "No point is feasible."
+    saving = locus["saving_over_worst"] / (locus["total"] + locus["saving_over_worst"])
     inner = locus[locus["reserve_share"].between(0, 1, inclusive="neither")]
     return not inner.empty and locus["reserve_share"].nunique() > 1, (
         f"The best X runs from {locus['reserve_share'].min():.0%} to {locus['reserve_share'].max():.0%}, and "
         f"lies between the extremes at {len(inner)} of {len(locus)} capacities. It saves at most "
-        f"{(locus['saving_over_worst'] / locus['total']).max():.2%} against the worst X."
+        f"{saving.max():.2%} against the worst X."
     )
 
 
@@ -200,8 +201,8 @@ def _cheapest_out_of_sample(found: "Reproduction") -> Finding:
     ahead = (rivals["above_low"] > 0).groupby(rivals["penetration"]).all()
     behind = (rivals["above_high"] < 0).groupby(rivals["penetration"]).any()
     findings = {
-        "It is surely cheapest at {}.": ahead,
-        "A deterministic design is surely cheaper at {}.": behind,
+        "Every interval favours it at {}.": ahead,
+        "An interval favours a deterministic design at {}.": behind,
         "An interval includes zero at {}.": ~ahead & ~behind,
     }
     evidence = " ".join(text.format(_percents(at.index[at])) for text, at in findings.items() if at.any())
@@ -249,13 +250,14 @@ CLAIMS = (
         "capacity-helps",
         "figure 2, direction A",
         "On the low-X side of the locus, a larger link lowers the cost.",
-        "No step up in capacity raises the cost by more than a cent, where X is at most the best at both ends.",
+        "No step up in capacity raises the cost by more than a cent, where X is at most the best "
+        "at both ends.",
         lambda found: _steps(found, along_capacity=True),
     ),
     Claim(
         "share-helps",
         "figure 2, direction B",
-        "On that side, a larger X lowers the cost too.",
+        "On the low-X side of the locus, a larger X lowers the cost.",
         "No step up in X, as far as the best X, raises the cost by more than a cent.",
         lambda found: _steps(found, along_capacity=False),
     ),
@@ -271,7 +273,7 @@ CLAIMS = (
         "optimum-exists",
         "conclusions",
         "There is a best allocation, and it depends on the system.",
-        "The best X lies strictly between 0 and 100% at some capacity, and is not the same at all.",
+        "The best X lies strictly between 0 and 100% at some capacity, and differs between capacities.",
         _an_optimum_exists,
     ),
     Claim(

@@ -19,7 +19,6 @@ CAPACITY = "Link capacity (MW)"
 INFEASIBLE = "Infeasible: cleared with shortfalls, at no penalty"
 CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 6, "markeredgewidth": 1.3}
 MOST_SLICES = 6
-LINEAR_UP_TO = 1.0
 
 
 def _curves(panel: Axes, table: pd.DataFrame, x: pd.Series, y: pd.Series) -> list[tuple[str, Artist]]:
@@ -54,14 +53,32 @@ def penetration(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _levels(costs: np.ndarray) -> np.ndarray:
+    """Bands with about as many points each. Even ones would hide the shallow valley along the locus."""
+    low, *inner, high = np.quantile(costs, np.linspace(0, 1, 13)) / 5
+    return 5 * np.unique([np.floor(low), *np.round(inner), np.floor(high) + 1])
+
+
+def _log_beyond(panel: Axes, values: pd.Series, linear: float, ticks: tuple[float, ...]) -> None:
+    """A scale that is linear near zero, so that small values and their signs show beside large ones."""
+    panel.set_yscale("symlog", linthresh=linear, linscale=1.5)
+    limits = (1.3 * min(values.min(), 0.0) - 0.08 * linear, 1.5 * max(values.max(), linear))
+    both_signs = {sign * tick for tick in ticks for sign in (1, -1)}
+    panel.set_yticks(sorted(tick for tick in both_signs if limits[0] <= tick <= limits[1]))
+    panel.set_ylim(limits)
+    style.with_commas(panel.yaxis)
+
+
 @style.styled
 def allocation(table: pd.DataFrame, locus: pd.DataFrame) -> Figure:
     figure, axes = style.panels(1, 2, height=3.7, width_ratios=[1.15, 1])
     surface, slices = axes[0]
     total = table.pivot(index="link_capacity_mw", columns="reserve_share", values="total")
     shares, label = 100 * total.columns.to_numpy(), "Expected cost, in-sample ($/h)"
-    filled = surface.contourf(shares, total.index, total, levels=18, cmap="viridis_r")
-    style.with_commas(figure.colorbar(filled, ax=surface, label=label, aspect=28, pad=0.03).ax.yaxis)
+    levels = _levels(total.to_numpy())
+    shades = mpl.colormaps["viridis_r"](np.linspace(0, 0.95, len(levels) - 1))
+    filled = surface.contourf(shares, total.index, total, levels=levels, colors=shades)
+    style.with_commas(figure.colorbar(filled, ax=surface, ticks=levels, aspect=28, pad=0.03).ax.yaxis)
     best: dict[str, Any] = {"marker": "o", "markersize": 5, "markerfacecolor": "white", "clip_on": False}
     best |= {"color": style.INK, "zorder": 4}
     line = surface.plot(
@@ -69,7 +86,7 @@ def allocation(table: pd.DataFrame, locus: pd.DataFrame) -> Figure:
     )[0]
     short = table[~table["feasible"]]
     surface.plot(100 * short["reserve_share"], short["link_capacity_mw"], color=style.INK, **CROSS)
-    surface.set(xlabel=SHARE, ylabel=CAPACITY, title="Sequential design")
+    surface.set(xlabel=SHARE, ylabel=CAPACITY, title="Sequential design's cost ($/h, in uneven steps)")
 
     shown = total.iloc[:: -max(1, round(len(total) / MOST_SLICES))].iloc[::-1]
     colours = mpl.colormaps["copper_r"](np.linspace(0.1, 1, len(shown)))
@@ -97,13 +114,19 @@ def out_of_sample(table: pd.DataFrame) -> Figure:
     ):
         middle, low, high = (rows[column] for column in columns)
         colours = [style.DESIGN_COLOURS[design] for design in rows["design"]]
-        x = 100 * rows["penetration"] + rows["design"].map({"cooptimized": -0.6, "sequential": 0.6}).fillna(0)
+        x = 100 * rows["penetration"]
+        if panel is paired:  # A little apart, so that neither interval hides the other.
+            x += np.where(rows["design"] == "sequential", 0.8, -0.8)
         panel.vlines(x, low, high, colors=colours, linewidth=1.2)
         entries = _curves(panel, rows, x, middle)
         panel.set(xlabel=PENETRATION, xticks=(100 * table["penetration"].unique()).round(6))
     paired.axhline(0, color=style.DESIGN_COLOURS["stochastic"], linewidth=1)
     level.set(ylabel="Expected cost, out-of-sample ($/h)", title="Cost, with 95% intervals")
-    paired.set(ylabel="Cost above stochastic ($/h)", title="Paired difference, with 95% intervals")
+    ends = pd.concat([rivals["above_low"], rivals["above_high"]])
+    _log_beyond(paired, ends, 1000, (0, 500, 1000, 2000, 5000, 10_000))
+    paired.set(
+        ylabel="Cost above stochastic ($/h, log beyond 1,000)", title="Paired difference, with 95% intervals"
+    )
     _legend(figure, entries + _crosses(table))
     return figure
 
@@ -113,15 +136,10 @@ def link_value(table: pd.DataFrame) -> Figure:
     cases = table.groupby("case", sort=False)
     figure, axes = style.panels(1, len(cases), height=3.4, sharey=True)
     for panel, (case, own) in zip(axes.flat, cases, strict=True):
-        panel.set_yscale("symlog", linthresh=LINEAR_UP_TO, linscale=1.5)
         panel.axhline(0, color=style.GREY, linewidth=0.8)
         entries = _curves(panel, own, own["link_capacity_mw"], own["value_per_mw"])
         panel.set(xlabel=CAPACITY, title=case)
-    low, high = min(table["value_per_mw"].min(), 0.0), max(table["value_per_mw"].max(), LINEAR_UP_TO)
-    limits = (1.3 * low - 0.08, 1.5 * high)
-    ticks = {sign * size for size in (0, 0.5, 1, 10, 100, 1000) for sign in (1, -1)}
-    axes[0, 0].set_yticks(sorted(tick for tick in ticks if limits[0] <= tick <= limits[1]))
-    axes[0, 0].set_ylim(limits)
-    axes[0, 0].set_ylabel(f"Saving from one more MW, in-sample\n($/h per MW, log beyond {LINEAR_UP_TO:g})")
+    _log_beyond(axes[0, 0], table["value_per_mw"], 1, (0, 0.5, 1, 10, 100, 1000))
+    axes[0, 0].set_ylabel("Saving from one more MW, in-sample\n($/h per MW, log beyond 1)")
     _legend(figure, entries + _crosses(table))
     return figure

@@ -88,7 +88,7 @@ def _locus(locus: pd.DataFrame) -> Table:
     rows = [
         [
             *(number(row.link_capacity_mw), f"{row.reserve_share:.0%}"),
-            f"{row.near_from:.0%} to {row.near_to:.0%}",
+            " to ".join(dict.fromkeys(f"{share:.0%}" for share in (row.near_from, row.near_to))),
             *(number(row.total), number(row.saving_over_worst)),
         ]
         for row in locus.itertuples()

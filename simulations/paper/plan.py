@@ -32,7 +32,7 @@ def _with_one_more(capacities: tuple[int, ...]) -> list[int]:
 
 
 _TWENTIETHS = [k / 20 for k in range(21)]
-_LINKS = _with_one_more((0, 50, 100, 150, 200, 300, 400, 500, 600))
+_LINKS = _with_one_more((0, 25, 50, 100, 150, 200, 300, 400, 500, 600))
 PLAN = {
     "penetration": Part(FIGURE_1_CASE, {PENETRATION: _TWENTIETHS}),
     "allocation": Part(

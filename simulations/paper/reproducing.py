@@ -21,6 +21,8 @@ from tieline.simulations.studies.sweeping import MOST_WORKERS, sweep
 KIND, SWEEPS = "reproduction", "sweeps"
 TABLES = ("claims", "penetration", "allocation", "locus", "light_load_locus", "out_of_sample", "link_value")
 FORMATS = ("svg", "pdf", "png")
+WORTH_WORKERS = 100
+"""A sweep of fewer rows is done in about the time that it takes to start workers."""
 
 
 def reproduce(
@@ -77,7 +79,7 @@ def _compute(folder: Path | None, seed: int, workers: int | None, progress: Prog
             part.designs,
             seeds=range(seed, seed + part.seeds),
             draws=part.draws,
-            workers=workers,
+            workers=1 if part.size < WORTH_WORKERS else workers,
             out=None if folder is None else folder / name,
             progress=tell,
         )

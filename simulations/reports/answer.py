@@ -23,7 +23,7 @@ def dollars(value: float, *, sign: str = "") -> str:
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{count:,.{0 if count == int(count) else 2}f} {noun}" + "s" * (count != 1)
+    return f"{count:,.{0 if count == int(count) else 2}f} {noun}" + ("" if count == 1 else "s")
 
 
 def listed(names: list[str]) -> str:
@@ -87,12 +87,14 @@ def _ranking(results: Results, markets: list[str]) -> tuple[str, list[str]]:
 
 def _lost_load(results: Results, best: str, second: str) -> str:
     lost, price = results.summary["lost_load_mwh"], results.info["settings"]["market"]["value_of_lost_load"]
-    text = f"Lost load is {number(lost[best], 1)} MWh under {best} and {number(lost[second], 1)} MWh under {second}."
+    text = "Lost load is " + listed([f"{number(lost[name], 1)} MWh under {name}" for name in (best, second)])
     worth = (lost[second] - lost[best]) * price
     if abs(worth) < CENT:
-        return text
-    effect = f"adds {dollars(worth)} to" if worth > 0 else f"takes {dollars(-worth)} off"
-    return f"{text} At {price:,.10g} $/MWh, that {effect} the saving, which counts it already."
+        return f"{text}."
+    return (
+        f"{text}. The costs count it at {price:,.10g} $/MWh, which is {dollars(abs(worth))} "
+        f"in favour of {best if worth > 0 else second}."
+    )
 
 
 def _cautions(results: Results, *, compared: bool) -> list[str]:

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tieline.simulations.errors import InputError
 from tieline.simulations.reports import money_charts, series_charts, tables, tie_charts
@@ -11,27 +11,59 @@ from tieline.simulations.reports.markup import inline, write_page
 from tieline.simulations.reports.network_chart import network
 from tieline.simulations.reports.recipe import recipe, settings_toml
 from tieline.simulations.reports.window import Window
+from tieline.simulations.results.folder import read_manifest
 from tieline.simulations.results.results import Results
+from tieline.simulations.results.storage import load_results
+
+if TYPE_CHECKING:
+    from tieline.simulations.paper.reproduction import Reproduction
+    from tieline.simulations.studies.tables import Sweep
 from tieline.simulations.studies.report import write_sweep_report
 from tieline.simulations.studies.tables import Sweep
 
 MOST_TIE_PANELS, MOST_TIE_CHARTS = 24, 6
 
 
-def write_report(results: Results | Sweep, path: str | os.PathLike) -> Path:
-    """Write the report of a run or a sweep to an HTML file. The same results give the same bytes."""
-    if not isinstance(results, Results | Sweep):
-        raise InputError(f"a report needs the results of a run or a sweep; found {type(results).__name__}")
+def write_report(
+    results: "Results | Sweep | Reproduction | str | os.PathLike", path: str | os.PathLike
+) -> Path:
+    """Write the report of a run, a sweep or a reproduction, or of the folder that holds one.
+
+    The same results give the same bytes.
+    """
     if Path(path).is_dir():
         raise InputError(f"{path}: is a folder; expected a file such as {Path(path) / 'report.html'}")
+    if isinstance(results, Results):
+        return _write_run(results, path)
+    # These build on this package, and a run has no need of them.
+    from tieline.simulations.paper.page import write_paper_report
+    from tieline.simulations.paper.reproducing import KIND, load_reproduction
+    from tieline.simulations.paper.reproduction import Reproduction
+    from tieline.simulations.studies.report import write_sweep_report
+    from tieline.simulations.studies.store import load_sweep
+    from tieline.simulations.studies.tables import Sweep
+
     if isinstance(results, Sweep):
         return write_sweep_report(results, path)
+    if isinstance(results, Reproduction):
+        return write_paper_report(results, path)
+    if not isinstance(results, str | os.PathLike):
+        raise InputError(
+            f"report: found {type(results).__name__}; expected the results of run, sweep or reproduce"
+        )
+    folder = Path(results)
+    loaders: dict[str, Any] = {"sweep": load_sweep, KIND: load_reproduction}
+    return write_report(loaders.get(str(read_manifest(folder).get("kind")), load_results)(folder), path)
+
+
+def _write_run(results: Results, path: str | os.PathLike) -> Path:
     info, grid = results.info, results.network
     has_wind = results._hourly("wind_forecast_mw").any() or results._hourly("wind_mw").any()
     return write_page(
         path,
         "reports/run.html",
         info=info,
+        bounds=results.bounds,
         period=_period(results),
         answer=answer(results),
         ranking=tables.ranking(results),

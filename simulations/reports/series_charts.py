@@ -128,8 +128,9 @@ def wind(results: Results, *, hours: range | None = None, episode: int | None = 
         ("Realized, before spill", window.line(panel, realized, color=style.INK, label="Realized")),
         ("Forecast error", error),
     ]
-    panel.set_ylabel("Wind and solar (MW)")
-    panel.set_ylim(0, 1.08 * max(forecast.max(), realized.max(), 1e-3))
+    solar = row_labels(results, "agents", ["technology"])["technology"].str.lower().str.contains("solar")
+    panel.set_ylabel("Wind and solar (MW)" if solar.any() else "Wind (MW)")
+    panel.set_ylim(0, 1.08 * max(forecast.max(), realized.max(), 1.0))
     window.lay_out(axes)
     style.legend(figure, entries)
     return figure

@@ -11,7 +11,7 @@ from tieline.simulations.reports.answer import includes_zero
 from tieline.simulations.reports.markup import Design, Table
 from tieline.simulations.reports.money_charts import named_gains
 from tieline.simulations.reports.style import design_colours, number
-from tieline.simulations.reports.tie_charts import USES, tie_rows
+from tieline.simulations.reports.tie_charts import USES, rated, tie_rows
 from tieline.simulations.reports.window import Window
 from tieline.simulations.results.results import Results
 
@@ -75,7 +75,7 @@ def ties(results: Results, use: pd.DataFrame) -> Table:
             row["line"],
             f"{row['from_area']} → {row['to_area']}",
             design[row["design"]],
-            *("unlimited" if row[key] == np.inf else number(row[key], 1) for key in USES),
+            *("unlimited" if np.isnan(rated(row[key])) else number(row[key], 1) for key in USES),
         ]
         for row in use.to_dict("records")
     ]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from tieline.markets.conditions import UNLIMITED_MW
 from tieline.networks.network import Floats
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.reports import style
@@ -18,6 +19,11 @@ from tieline.simulations.results.results import Results
 USES = ("capacity_mw", "energy_mw", "reserved_mw", "exchange_mw", "balancing_mw")
 MOST_PANELS = 4
 MOST_NAMED_ROWS = 40
+
+
+def rated(mw: Floats) -> Floats:
+    """NaN for the capacity of an unrated line, and for a share of it, which the tables hold as huge."""
+    return np.where(mw < UNLIMITED_MW / 20, mw, np.nan)
 
 
 def tie_rows(results: Results) -> pd.DataFrame:
@@ -66,7 +72,7 @@ def tie_line(
     for k, (panel, design) in enumerate(zip(axes.flat, window.designs, strict=True)):
         colour = design_look(results, design)["color"]
         for side, sign in enumerate((1, -1)):
-            capacity, energy, reserved, balancing = sign * means[:, k, side]
+            capacity, energy, reserved, balancing = sign * rated(means[:, k, side])
             window.band(panel, 0 * energy, energy, color=colour, alpha=0.8, label="energy")
             window.band(panel, energy, energy + reserved, color=colour, alpha=0.28, label="reserve")
             limit = window.line(panel, capacity, color=style.GREY, linestyle="--", linewidth=0.8)
@@ -100,7 +106,7 @@ def allocation(
     """
     window = Window(results, designs, hours, episode)
     rows, (reserved,) = _read(window, lines, ["reserved_mw"])
-    count = len(rows) // 2
+    count, reserved = len(rows) // 2, rated(reserved)
     if count > MOST_PANELS:
         return _heat_map(window, rows, reserved)
     figure, axes = style.panels(count, height=0.7 + (2.2 if count == 1 else 1.6) * count, sharex=True)

@@ -124,16 +124,18 @@ class Window:
         """Give a grid of axes that share their x its time scale, and say how it was averaged."""
         last: Axes = axes[-1, 0]
         last.set_xlim(self.edges[0], self.edges[-1])
-        most = 10 // axes.shape[1] + 1
+        most = 9 // axes.shape[1]
         if self.start is None:
             last.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 2.4, 5, 10]))
             with_commas(last.xaxis)
             label = "Hour"
         else:
             zone = self.start.tzinfo or UTC
-            locator = mdates.AutoDateLocator(zone, minticks=2, maxticks=most + 2)
+            locator = mdates.AutoDateLocator(zone, minticks=2, maxticks=most + 1)
             last.xaxis.set_major_locator(locator)
-            last.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, zone, show_offset=False))
+            dates = mdates.ConciseDateFormatter(locator, zone, show_offset=False)
+            dates.formats[2] = dates.zero_formats[2] = dates.zero_formats[3] = "%b %d"
+            last.xaxis.set_major_formatter(dates)
             label = f"Time from {self.start:%Y-%m-%d %H:%M}" + (f" {zone}" if self.start.tzinfo else "")
         label += f" ({self.averaging})" if self.averaging else ""
         last.figure.supxlabel(label, fontsize=9)
@@ -142,8 +144,7 @@ class Window:
             with_commas(panel.yaxis)
 
     def line(self, axes: Axes, values: Floats, **look: Any) -> Artist:
-        """Draw a value a step. What is not finite, such as an unrated line's capacity, leaves a gap."""
-        values = np.where(np.isfinite(values), values, np.nan)
+        """Draw a value a step. NaN leaves a gap."""
         return axes.plot(self.edges, np.append(values, values[-1]), drawstyle="steps-post", **look)[0]
 
     def band(self, axes: Axes, low: Floats, high: Floats, **look: Any) -> Artist:
