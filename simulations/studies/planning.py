@@ -139,7 +139,8 @@ def _check_keys(study: Study) -> None:
 
 def _check_values(study: Study) -> range:
     """A value that works at no point is refused. One that fails only beside others fails those rows."""
-    axes, verdicts = study.grid.axes, {}
+    axes = study.grid.axes
+    verdicts: dict[tuple[str, bool], InputError | range | None] = {}
 
     def verdict(point: dict[str, Any], build: bool) -> InputError | range | None:
         if (mark := (repr(point), build)) not in verdicts:

@@ -17,7 +17,7 @@ from tieline.simulations.files.text import decode, read_bytes
 from tieline.simulations.studies.values import parse_values
 
 FORMAT = 1
-KEYS: dict[str, tuple[tuple[type, ...], str]] = {
+KEYS: dict[str, tuple[Any, str]] = {
     "case": ((str,), 'a folder or a bundled case, such as "two-area"'),
     "designs": ((list, dict), 'a list such as ["stochastic", "sequential"]'),
     "seeds": ((int, list), "how many, or a list of them"),

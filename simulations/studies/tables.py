@@ -82,7 +82,7 @@ class Sweep:
 
     def _cheapest(self, totals: Floats, ranks: np.ndarray) -> int:
         means, bounds = totals.mean(axis=1), [name in self.info["bounds"] for name in self.info["designs"]]
-        return int(np.lexsort((means, ranks, bounds, np.isnan(means)))[0])
+        return int(np.lexsort(np.array([means, ranks, bounds, np.isnan(means)]))[0])
 
     def _interval(self, point: int, design: int, base: int, by_seed: Floats) -> tuple[float, float, float]:
         if len(by_seed) > 1 or self.info["sample"] == "in-sample" or np.isnan(by_seed).any():

@@ -1,0 +1,186 @@
+"""One worker, two workers and a real Dask cluster."""
+
+import json
+import pickle
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack
+
+import pandas as pd
+import pytest
+from processes import started, wait_for
+
+from tieline.markets.designs import Sequential
+from tieline.simulations import InputError, TielineWarning, load_sweep, sweep
+from tieline.simulations.results.folder import versions
+from tieline.simulations.studies import cluster, pool, shipping
+
+SCRIPT = """
+import os, pickle, sys
+import pandas as pd
+import helpers
+from tieline.agents import Generator, Strategy
+from tieline.markets.designs import Sequential
+from tieline.simulations import load_case, sweep
+
+print("the script ran")
+SHARE = 0.35
+
+class InScript(Sequential):
+    def clear(self, market):
+        print("noise on standard output")
+        market.reserve_share = helpers.on_ties(market, SHARE)
+        return super().clear(market)
+
+class Greedy(Strategy):
+    def offer(self, agent, gate):
+        return agent.truthful_offer(gate).replace(reserve_up_price=5 * agent.rng.random())
+
+class Peaker(Generator):
+    start_cost: float = 3.0
+
+case = load_case(sys.argv[1]).with_assets(Peaker(name="peaker", bus="B", capacity_mw=9, price=25))
+designs = ["stochastic", InScript, helpers.InModule(), "plugin.py:InFile"]
+grid = {"wind.penetration": [0.1, 0.2], "load.scale": [1, 0.9]}
+for name, where in (("one", {"workers": 1}), ("two", {"workers": 2}), ("dask", {"scheduler": sys.argv[2]})):
+    result = sweep(case, grid, designs, hours=6, strategies={"technology:gas": Greedy}, **where)
+    pd.to_pickle((result.table, result.differences()), name)
+"""
+HELPERS = """
+from tieline.markets.designs import Sequential
+
+def on_ties(market, share):
+    return market.network.is_tie * share
+
+class InModule(Sequential):
+    def clear(self, market):
+        market.reserve_share = on_ties(market, 0.45)
+        return super().clear(market)
+"""
+PLUGIN = """
+from helpers import on_ties
+from tieline.markets.designs import Sequential
+
+class InFile(Sequential):
+    def clear(self, market):
+        market.reserve_share = on_ties(market, 0.55)
+        return super().clear(market)
+"""
+
+
+@pytest.fixture(scope="module")
+def dask_cluster(tmp_path_factory):
+    """The address of a scheduler with two workers, and the file that makes `Dies` die on one of them."""
+    distributed = pytest.importorskip("distributed")
+    home, dask = tmp_path_factory.mktemp("cluster"), [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+        command = [*dask, "scheduler", *local, "--port", 0, "--scheduler-file", "scheduler.json"]
+        scheduler = stack.enter_context(started(command, log=home / "scheduler.log", cwd=home))
+        file = home / "scheduler.json"
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"), scheduler)
+        address = json.loads(file.read_text())["address"]
+        for k in (1, 2):
+            command = [
+                *dask,
+                "worker",
+                address,
+                *local,
+                "--no-nanny",
+                "--nthreads",
+                k,
+                "--local-directory",
+                home,
+            ]
+            env = {"DEATH_MARK": str(home / "died"), "PYTHONPATH": ""}
+            stack.enter_context(started(command, log=home / f"worker{k}.log", cwd=home, env=env))
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=300)
+        yield address, home / "died"
+
+
+def test_any_workers_give_the_same_bits_from_a_script_with_no_guard(case_folder, dask_cluster, tmp_path):
+    for name, text in (("script", SCRIPT), ("helpers", HELPERS), ("plugin", PLUGIN)):
+        (tmp_path / f"{name}.py").write_text(text)
+    command = [sys.executable, "script.py", case_folder, dask_cluster[0]]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    assert (done.stdout + done.stderr).count("the script ran") == 1
+    assert set(done.stderr.splitlines()) == {"noise on standard output"}
+    one, *others = (pd.read_pickle(tmp_path / name) for name in ("one", "two", "dask"))
+    assert set(one[0]["status"]) == {"ok"} and one[0]["total"].tail(4).is_unique
+    for tables in others:
+        for found, expected in zip(tables, one, strict=True):
+            pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_the_cluster_outlives_a_dead_worker(
+    case, case_folder, plugins, dask_cluster, command, tmp_path, no_report
+):
+    address, mark = dask_cluster
+    arguments = ["--vary", "load.scale=0.9,1", "--design", f"{plugins}:Dies", "--out", tmp_path / "out"]
+    status, _, _ = command("sweep", case_folder, *arguments, "--scheduler", address)
+    assert status == 0 and mark.exists()
+    expected = sweep(case, {"load.scale": [0.9, 1]}, f"{plugins}:Dies", workers=1)
+    assert load_sweep(tmp_path / "out").table.equals(expected.table)
+
+
+def test_a_dead_worker_is_replaced_and_a_deadly_row_is_marked(
+    case, plugins, tmp_path, monkeypatch, no_report
+):
+    study = case, {"load.scale": [0.9, 1.1, 1]}, f"{plugins}:Dies"
+    monkeypatch.setenv("DEATH_MARK", str(tmp_path / "died"))
+    monkeypatch.setattr(pool, "ATTEMPTS", 2)
+    with pytest.warns(TielineWarning, match="the worker died on this row 2 times"):
+        table = sweep(*study, workers=2, out=tmp_path / "out").table
+    assert (tmp_path / "died").exists()
+    assert table["status"].tolist() == ["ok", "failed", "ok"]
+
+    monkeypatch.delenv("DEATH_MARK")
+    told = []
+    again = sweep(*study, workers=1, out=tmp_path / "out", progress=lambda done, _: told.append(done))
+    assert told == [2, 3]
+    assert again.table.equals(sweep(*study, workers=1).table)
+
+
+def test_a_worker_that_cannot_start_stops_the_sweep(case, monkeypatch):
+    monkeypatch.setattr(pool, "BOOT", "raise SystemExit(7)")
+    with pytest.raises(ChildProcessError, match=r"could not start \(exit status 7\)"):
+        sweep(case, {}, workers=2)
+
+
+def test_all_cores_are_used_by_default(case, monkeypatch):
+    def in_process(packed, numbers, workers):
+        asked.append(workers)
+        yield from ((number, shipping.compute(packed, number)) for number in reversed(numbers))
+
+    asked = []
+    monkeypatch.setattr("tieline.simulations.studies.sweeping.cores", lambda: 5)
+    monkeypatch.setattr("tieline.simulations.studies.sweeping.on_cores", in_process)
+    assert sweep(case, {}).table.equals(sweep(case, {}, workers=1).table)
+    assert asked == [5]
+
+
+def test_a_plugin_that_cannot_travel_is_refused(case):
+    lock = threading.Lock()
+
+    class Locked(Sequential):
+        def clear(self, market):
+            with lock:
+                return super().clear(market)
+
+    with pytest.raises(InputError, match="cannot be sent to the workers"):
+        sweep(case, {}, Locked, workers=2)
+
+
+def test_a_worker_that_lacks_a_package_says_so():
+    packed = pickle.dumps(threading.Thread, 0).replace(b"threading", b"an_absent_package")
+    assert "an_absent_package" in str(shipping.compute(packed, 0))
+
+
+def test_other_versions_on_the_cluster_are_not_passed_over():
+    row = cluster._row({**versions(), "highspy": "0.1"}, {"status": "ok"})
+    assert "highspy 0.1" in row.warnings[0]
+    with pytest.raises(InputError, match=r"tieline 0\.0"):
+        cluster._row({**versions(), "tieline": "0.0"}, {"status": "ok"})
