@@ -8,12 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tieline.markets.auction import Data, Formulation
+from tieline.markets.balancing import balance
 from tieline.markets.conditions import Outlook, Realization, Scenarios
 from tieline.markets.engine import Engine
 from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
 from tieline.markets.outcomes import Reserves, Schedule
 from tieline.markets.solution import Solution
+from tieline.markets.solving.scenario_dispatch import EMERGENCY_FACTOR
 from tieline.networks.network import Floats
 
 Gates = Callable[[bool, bool, Reserves | None, Schedule | None], Offers]
@@ -99,10 +101,19 @@ class Market:
         fixed = (
             offers.minimum_cost.sum() + reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw).sum()
         )
+        cost, shed, infeasible = balanced.cost, balanced.shed_mw, balanced.infeasible
+        for s in np.flatnonzero(balanced.burns):  # Only the real market keeps a lossy link one-way.
+            wind, load = self.scenarios.wind_mw[s], self.scenarios.load_mw[s]
+            tripped = np.zeros(len(offers.items), bool)
+            real = balance(self, schedule, Realization(wind_mw=wind, load_mw=load, tripped=tripped))
+            shed[s], infeasible[s] = real.shed_mw.sum(), bool(real.shortfalls)
+            unbalanced = EMERGENCY_FACTOR * sum(shortfall.mw for shortfall in real.shortfalls)
+            cost[s] = offers.fill(real.output_mw) @ offers.block_price
+            cost[s] += self.value_of_lost_load * (shed[s] + unbalanced)
         return Expectation(
-            cost=float(fixed + probability @ balanced.cost),
-            lost_load_mwh=float(probability @ balanced.shed_mw),
-            feasible=not balanced.infeasible.any(),
+            cost=float(fixed + probability @ cost),
+            lost_load_mwh=float(probability @ shed),
+            feasible=not infeasible.any(),
         )
 
     def _room_used(self, offers: Offers, reserves: Reserves, output_mw: Floats, flow_mw: Floats) -> Floats:

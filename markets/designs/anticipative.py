@@ -7,6 +7,8 @@ from tieline.markets.designs.search import Search, score
 from tieline.markets.designs.sequential import clear_in_sequence
 from tieline.markets.designs.stochastic import energy_reserve_and_scenarios
 
+SMALL_SHARES, LARGE_SHARES = (0.0, 0.1, 0.2), (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+
 
 class SequentialAnticipative(Design):
     """Sequential, with X and the area requirements chosen each hour by anticipating the markets.
@@ -18,7 +20,7 @@ class SequentialAnticipative(Design):
 
     name = "sequential-anticipative"
 
-    def __init__(self, *, floor_share: float = 0.0, floor_mw: float = 0.0, trials: int = 60) -> None:
+    def __init__(self, *, floor_share: float = 0.0, floor_mw: float = 0.0, trials: int = 72) -> None:
         if not (0 <= floor_share < np.inf and 0 <= floor_mw < np.inf):
             raise ValueError(f"expected floors of 0 or more; found {floor_share} and {floor_mw}")
         if not (isinstance(trials, int) and 1 <= trials <= 100_000):
@@ -48,14 +50,13 @@ class SequentialAnticipative(Design):
         search = Search(cost, point(0.0, rule))
         search.cost(point(market.reserve_share[ties], rule))
         ideal = _held_by_area(market, offers)
-        budget, size = (
-            self.trials * len(search.best),
-            np.append(np.full(count, 0.2), (0.1 * max(ideal.max(), rule.max(), 1.0) / span)),
-        )
-        starts = [point(share, required) for required in (ideal, rule) for share in np.linspace(0, 1, 11)]
-        starts.sort(key=search.cost)
-        search.descend(starts[0], size, budget // 2)
-        search.descend(search.best, size, budget // 2)
+        size = np.append(np.full(count, 0.2), 0.1 * max(ideal.max(), rule.max(), 1.0) / span)
+        budget = self.trials * len(size) // 4
+        for shares in (SMALL_SHARES, LARGE_SHARES):  # Each often has a valley of its own.
+            starts = [point(share, required) for required in (ideal, rule) for share in shares]
+            search.descend(min(starts, key=search.cost), size, budget)
+        search.descend(search.best, size, budget)
+        search.descend(search.best, size / 4, budget)
         return clear(search.best, trial=False)
 
 

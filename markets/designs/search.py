@@ -4,6 +4,7 @@ It is deterministic, and it proves nothing: it returns the best point that it tr
 """
 
 from collections.abc import Callable
+from math import remainder
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -25,6 +26,11 @@ def score(schedule: Schedule, expected_cost: float) -> float:
     return expected_cost + penalty + INFEASIBLE * bool(schedule.shortfalls)
 
 
+def _size(cost: float) -> float:
+    """Without the constant that marks shortfalls."""
+    return abs(remainder(cost, INFEASIBLE))
+
+
 class Search:
     """Over the unit cube. `best` is the cheapest point so far, and the earliest among equals."""
 
@@ -37,7 +43,7 @@ class Search:
         key = tuple(point.tolist())
         if key not in self.tried:
             self.tried[key] = found = self._cost(point)
-            if found < self.least - WORTHWHILE * abs(min(found % INFEASIBLE, found)):
+            if found < self.least - WORTHWHILE * _size(found):
                 self.best, self.least = point, found
         return self.tried[key]
 
@@ -52,7 +58,7 @@ class Search:
 
         grid = np.arange(steps + 1) / steps
         costs = np.array([np.inf, *map(along, grid), np.inf])
-        here, noise = costs[1:-1], WORTHWHILE * abs(self.least % INFEASIBLE)
+        here, noise = costs[1:-1], WORTHWHILE * _size(self.least)
         lower, higher = np.minimum(costs[:-2], costs[2:]), np.maximum(costs[:-2], costs[2:])
         valleys = np.flatnonzero((here <= lower + noise) & (here < higher - noise))
         for k in sorted(valleys, key=lambda k: here[k])[:VALLEYS]:
@@ -87,5 +93,5 @@ class Search:
             start,
             method="Nelder-Mead",
             bounds=[(0, 1)] * len(start),
-            options=options | {"xatol": 1e-4, "fatol": 1e-6 * abs(self.least % INFEASIBLE)},
+            options=options | {"xatol": 1e-4, "fatol": 1e-6 * _size(self.least)},
         )
