@@ -78,10 +78,9 @@ def _ranking(results: Results, markets: list[str]) -> tuple[str, list[str]]:
             sureness = f"{interval}, which excludes zero."
     if close := [name for name in others if includes_zero(table.loc[name])]:
         sureness += f" Against {listed(close)}, the interval{' also' * includes_zero(gap)} includes zero."
-        if headline.startswith(f"{best} is cheapest"):
-            headline = (
-                f"No clear winner: {best} cost {saving}, but its lead over {listed(close)} may be chance."
-            )
+        if gap["difference"] >= CENT and not includes_zero(gap):
+            rivals = close[0] if len(close) == 1 else f"{len(close)} other designs"
+            headline = f"No clear winner: {best} cost {saving}, but its lead over {rivals} may be chance."
     return headline, [sureness, _lost_load(results, best, second)]
 
 
@@ -104,6 +103,13 @@ def _cautions(results: Results, *, compared: bool) -> list[str]:
         f"{' an episode' * (info['episodes'] > 1)}, and cleared with shortfalls of "
         f"{number(row['shortfall_mwh'], 1)} MWh. Its cost counts lost load but no penalty for them."
         for name, row in summary[summary["shortfall_mwh"] > 0].iterrows()
+    ]
+    cheapest = summary["total"].drop(list(results.bounds)).min()
+    cautions += [
+        f"{name} costs more than a market design here. It bounds the cost of each hour's offers, "
+        "and those can differ from true costs and between designs."
+        for name in results.bounds
+        if summary["total"][name] > cheapest + CENT
     ]
     if compared and info["episodes"] > 1 and info["actual_wind"]:
         cautions.append(

@@ -72,7 +72,7 @@ def group_name(keys: dict[str, str]) -> str:
     """What to call a group of accounts, given its values of `kind`, `area` and the like."""
     kind, technology = keys.get("kind", ""), keys.get("technology", "")
     parts = [keys.get("account", ""), keys.get("owner", ""), technology or KIND_NAMES.get(kind, kind)]
-    parts.append(f"area {keys['area']}" if keys.get("area") else "")
+    parts.append(f"{'area' if any(parts) else 'Area'} {keys['area']}" if keys.get("area") else "")
     name = ", ".join(filter(None, parts))
     return name or ("Lines and TSO" if list(keys) == ["area"] else f"No {' or '.join(keys)}")
 

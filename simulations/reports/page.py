@@ -18,8 +18,6 @@ from tieline.simulations.results.storage import load_results
 if TYPE_CHECKING:
     from tieline.simulations.paper.reproduction import Reproduction
     from tieline.simulations.studies.tables import Sweep
-from tieline.simulations.studies.report import write_sweep_report
-from tieline.simulations.studies.tables import Sweep
 
 MOST_TIE_PANELS, MOST_TIE_CHARTS = 24, 6
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ from tieline.simulations.results.results import Results
 
 USES = ("capacity_mw", "energy_mw", "reserved_mw", "exchange_mw", "balancing_mw")
 MOST_PANELS = 4
-MOST_NAMED_ROWS = 40
+MOST_NAMED_ROWS = 24
 
 
 def rated(mw: Floats) -> Floats:
@@ -102,12 +103,12 @@ def allocation(
 ) -> Figure:
     """The capacity that each design allocates to reserve, by hour, tie-line and direction.
 
-    Up to four lines get a panel each. More are drawn as a heat map, a panel a design.
+    Up to four lines get a panel each. With more lines or designs than that, each design gets a heat map.
     """
     window = Window(results, designs, hours, episode)
     rows, (reserved,) = _read(window, lines, ["reserved_mw"])
     count, reserved = len(rows) // 2, rated(reserved)
-    if count > MOST_PANELS:
+    if max(count, len(window.designs)) > MOST_PANELS:
         return _heat_map(window, rows, reserved)
     figure, axes = style.panels(count, height=0.7 + (2.2 if count == 1 else 1.6) * count, sharex=True)
     entries = {}
@@ -129,6 +130,7 @@ def _heat_map(window: Window, rows: pd.DataFrame, reserved: Floats) -> Figure:
     figure, axes = style.panels(count, height=1.2 + tall * count, sharex=True)
     window.lay_out(axes)
     reserved = np.ma.masked_invalid(reserved)
+    grey = np.ma.is_masked(reserved)
     every = -(-len(rows) // MOST_NAMED_ROWS) | 1  # Odd, so that both directions get named.
     named = range(0, len(rows), every)
     labels = [f"{style.short(rows['line'].iloc[k], 20)}: {_way(rows.iloc[k])}" for k in named]
@@ -136,7 +138,7 @@ def _heat_map(window: Window, rows: pd.DataFrame, reserved: Floats) -> Figure:
     for panel, design, mw in zip(axes.flat, window.designs, reserved, strict=True):
         image = panel.imshow(
             mw,
-            cmap="Greys",
+            cmap=mpl.colormaps["YlGnBu"].with_extremes(bad=style.GREY),
             vmin=0,
             vmax=max(np.ma.filled(reserved, 0).max(), 1.0),
             aspect="auto",
@@ -151,5 +153,6 @@ def _heat_map(window: Window, rows: pd.DataFrame, reserved: Floats) -> Figure:
             style.design_label(design, results.bounds), color=design_look(results, design)["color"]
         )
     label = "Allocated to reserve (MW)" + f"; one row in {every} is named" * (every > 1)
-    figure.colorbar(image, ax=axes[0, 0], location="top", label=label, aspect=45, fraction=0.3 / tall)
+    label += "; grey is a share of an unrated line" * bool(grey)
+    figure.colorbar(image, ax=axes[:, 0], location="top", label=label, aspect=45, pad=0.1 / (tall * count))
     return figure
