@@ -39,6 +39,8 @@ def _unused(parts: Parts) -> Iterator[str]:
     wind, scenarios = parts.settings.wind, parts.frames.get("scenarios")
     if "correlation" in parts.frames and wind.correlation is not None:
         yield f"{parts.places.cell('correlation')} is not used while wind.correlation is set"
+    if wind.model == "beta" and wind.train_until is not None:
+        yield 'wind.train_until is not used by model "beta", so runs start at the first hour'
     if scenarios is not None and "scenarios" in wind.model_fields_set and wind.scenarios != len(scenarios):
         yield f"wind.scenarios is not used, as {parts.places.cell('scenarios')} gives the scenarios"
 

@@ -117,23 +117,26 @@ def coverage(
     """How often the forecast's interval holds against the case's actual wind."""
     from tieline.simulations.uncertainty import coverage as fitted
 
-    loaded = read_case(case, overrides)
-    table = fitted.coverage(loaded, start=start, end=end).reset_index()
+    with display.working("Testing the intervals"):
+        loaded = read_case(case, overrides)
+        table = fitted.coverage(loaded, start=start, end=end).reset_index()
     reliability = loaded.settings.market.reliability
     if as_json:
         display.print_json({"reliability": reliability, "coverage": table.to_dict("records")})
         return
-    print(f"{loaded.name}: the {100 * reliability:g}% interval over {table['hours'][0]:,} unseen hours\n")
+    print(f"{loaded.name}: the {100 * reliability:g}% interval over {table['hours'][0]:,} hours\n")
     rows = [
         [
             row.level,
             row.name,
             *(f"{share:.2%}" for share in (row.inside, row.below, row.above)),
             f"{row.mean_width_mw:,.1f}",
+            f"{row.mean_error_mw:+,.1f}",
         ]
         for row in table.itertuples()
     ]
-    display.print_table(["level", "name", "inside", "below", "above", "mean width MW"], rows, left=2)
+    headers = ["level", "name", "inside", "below", "above", "mean width MW", "mean error MW"]
+    display.print_table(headers, rows, left=2)
 
 
 def _print(case: "Case", text: str, as_json: bool, **more: Any) -> None:

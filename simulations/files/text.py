@@ -21,7 +21,9 @@ def read_bytes(path: Path, label: str, limit: int | None = None) -> bytes:
     """The content of an ordinary file that is no larger than the limit."""
     try:
         if not path.is_file():
-            raise InputError(f"{label}: {'not an ordinary file' if path.exists() else 'no such file'}")
+            raise InputError(
+                f"{label}: {'expected a file, not a folder or device' if path.exists() else 'no such file'}"
+            )
         limits.require(f"{label}, size in bytes", path.stat().st_size, limit or limits.FILE_BYTES)
         return path.read_bytes()
     except OSError as error:

@@ -1,6 +1,7 @@
 """A PyPSA network's tables by the hour, and an account of the attributes that nobody asked for."""
 
 import os
+import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,10 @@ def open_network(source: Any) -> Any:
     try:
         if path.is_file():
             _check_unpacked_size(path)
-        with pypsa.option_context("general.allow_network_requests", False):  # it would look for updates
+        with (
+            pypsa.option_context("general.allow_network_requests", False),  # it would look for updates
+            warnings.catch_warnings(action="ignore", category=FutureWarning),  # about PyPSA's own API
+        ):
             return pypsa.Network(path.resolve())
     except InputError:
         raise

@@ -12,7 +12,8 @@ from tieline.simulations.errors import InputError
 def coverage(case: CaseLike, *, start: When | None = None, end: When | None = None) -> pd.DataFrame:
     """Test the `market.reliability` interval against the case's actual wind, outside the training period.
 
-    A row a farm, an area and the system. `inside`, `below` and `above` are shares of the hours.
+    A row a farm, an area and the system. `inside`, `below` and `above` are shares of the hours, and
+    `mean_error_mw` is the actual output less the forecast's mean.
     """
     system = system_of(case)
     series, farms, uncertainty = system.wind_actual, system.farms, system.uncertainty
@@ -29,10 +30,11 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
         for g in groups.values()
     ]
     hours = period(system, start=start, end=end)
-    outside, width = np.zeros((len(groups), 2)), np.zeros(len(groups))
+    outside, width, error = np.zeros((len(groups), 2)), np.zeros(len(groups)), np.zeros(len(farms))
     for hour in hours:
-        tables = np.array([forecast.table_mw for forecast in system.forecasts(hour)])
-        actual = series.over(np.zeros(len(farms)), hour)
+        forecasts, actual = system.forecasts(hour), series.over(np.zeros(len(farms)), hour)
+        tables = np.array([forecast.table_mw for forecast in forecasts])
+        error += actual - [forecast.mean_mw for forecast in forecasts]
         for k, (group, portfolio) in enumerate(zip(groups.values(), portfolios, strict=True)):
             (low, high), total = portfolio.interval(tables[group]), actual[group].sum()
             outside[k] += total < low - 1e-6, total > high + 1e-6
@@ -43,6 +45,8 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
         "inside": 1 - outside.sum(axis=1),
         "below": outside[:, 0],
         "above": outside[:, 1],
+        "mean_width_mw": width / len(hours),
+        "mean_error_mw": [error[group].sum() / len(hours) for group in groups.values()],
     }
     index = pd.MultiIndex.from_tuples(list(groups), names=["level", "name"])
-    return pd.DataFrame({**columns, "mean_width_mw": width / len(hours)}, index=index)
+    return pd.DataFrame(columns, index=index)

@@ -92,6 +92,7 @@ def test_problem(folder, files, cause):
         ),
         ({"load.csv": "time,N\n0,1\n"}, "no column covers bus 'south'"),
         ({"wind_actual.csv": "time,w1\n0,1\n"}, "no column for 'w2', whose output is drawn"),
+        ({"case.toml": "format = 1\n[wind]\ntrain_until = 2020-01-01"}, "runs start at the first hour"),
         ({"prices.csv": "a,b\n"}, "prices.csv: not a file of the case"),
     ],
 )

@@ -1,5 +1,6 @@
 """Models fitted to made-up history whose law is known."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy import stats
 
 from tieline.agents.assets import Generator, WindFarm
 from tieline.networks import Bus, Network
-from tieline.simulations import Case, InputError, TielineWarning, coverage, run
+from tieline.simulations import Case, InputError, TielineWarning, coverage, run, save_case
+from tieline.simulations.cli import main
 from tieline.simulations.uncertainty.fitting import fit, fit_correlation
 
 both_models = pytest.mark.parametrize("model", ["fitted-beta", "empirical"])
@@ -100,6 +102,7 @@ def test_coverage_counts_each_side():
     case = case_of("beta", 1, 1).with_settings({"train_until": None})
     table = coverage(replace(case, wind_forecast=None, wind_actual=actual))
     assert table.loc["farm", "a"][["inside", "below", "above"]].tolist() == [0.25, 0.25, 0.5]
+    assert table["mean_error_mw"].tolist() == [11.25, 0, 11.25, 11.25]
     width = 100 * np.ptp(law(0.5).interval(0.99))
     assert table.loc["farm", "b"][["inside", "mean_width_mw"]].tolist() == pytest.approx([1, width], rel=1e-3)
 
@@ -128,3 +131,14 @@ def test_training_hours_cannot_be_simulated(command):
 def test_a_short_history_warns():
     with pytest.warns(TielineWarning, match="leaves 24 hours to learn from"):
         coverage(case_of("empirical", 24, 5))
+
+
+def test_the_command_prints_the_coverage(tmp_path, capsys):
+    case = case_of("empirical", 400, 20)
+    save_case(case, tmp_path)
+    for options in ([], ["--json"]):
+        with pytest.raises(SystemExit, match="0"):
+            main(["coverage", str(tmp_path), *options])
+    *text, data = capsys.readouterr().out.splitlines()
+    assert "the 99% interval over 20 hours" in text[0]
+    assert json.loads(data)["coverage"] == coverage(case).reset_index().to_dict("records")
