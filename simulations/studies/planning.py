@@ -42,7 +42,7 @@ def plan(
     imbalance: Any,
     strict: bool,
 ) -> tuple[Study, range]:
-    """The study, and the hours that its first valid point covers."""
+    """The study, and the hours that each of its rows covers."""
     kind = _kind(kind, hours, draws)
     study = Study(
         grid=Grid.of(grid),
@@ -165,7 +165,13 @@ def _check_values(study: Study) -> range:
                 break
     if problems:
         raise InputError(*problems)
-    return next(found for found in verdicts.values() if isinstance(found, range))
+    first, *others = dict.fromkeys(found for found in verdicts.values() if isinstance(found, range))
+    for other in others:
+        raise InputError(
+            f"start: some points would begin at hour {first.start} and others at hour {other.start}, "
+            "where their training ends; give a start, so that their costs compare"
+        )
+    return first
 
 
 def _probes(axes: dict[str, list[Any]]) -> Iterator[tuple[dict[str, Any], bool]]:

@@ -145,8 +145,6 @@ def _sweep_into(
         "strategies": fingerprint(study.options["strategies"]),
         "rules": fingerprint([study.options["pricing"], study.options["imbalance"]]),
     }
-    if {"wind", "wind.model", "model", "wind.train_until", "train_until"} & set(study.grid.axes):
-        identity["period"] = [str(study.start), study.hours]  # The default then differs by point.
     with claim(folder, kind="sweep", identity=identity, info=info) as manifest:
         results = store.load_sweep(folder) if manifest["complete"] else None
         if results is None or (

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,17 @@ def test_values_that_clash_fail_only_their_own_rows(case, plugins, quiet):
     grid = {"designs.Shifted.share": [0.5, 0.1], "designs.Shifted.ceiling": [0.2, 0.6]}
     table = sweep(case, grid, f"{plugins}:Shifted", workers=1).table
     assert table["status"].tolist() == ["failed", "ok", "ok", "ok"]
+
+
+def test_points_must_cover_the_same_hours(case):
+    times = pd.date_range("2024-01-01", periods=240, freq="h", name="time")
+    forecast, actual = np.random.default_rng(0).uniform(10, 30, (2, 240))
+    series = {"wind_forecast": {"farm": forecast}, "wind_actual": {"farm": actual}}
+    dated = replace(case, **{name: pd.DataFrame(values, times) for name, values in series.items()})
+    study = dated.with_settings({"train_until": "2024-01-10"}), {"wind.model": ["beta", "fitted-beta"]}
+    with pytest.raises(InputError, match="begin at hour 0 and others at hour 216"):
+        sweep(*study, "cooptimized", hours=2, workers=1)
+    assert sweep(*study, "cooptimized", hours=2, start=216, workers=1).table["total"].is_unique
 
 
 def test_a_plugins_warning_is_passed_on_once(case, plugins):
