@@ -69,7 +69,7 @@ def conclusion(table: pd.DataFrame) -> str:
 
 def main(arguments: list[str] | None = None) -> None:
     parser = ArgumentParser(description="What does a battery do to the best X?")
-    parser.add_argument("--seeds", type=int, default=4, help="2 or more")
+    parser.add_argument("--seeds", type=int, default=3, help="2 or more")
     parser.add_argument("--hours", type=int, default=12)
     parser.add_argument(
         "--areas", nargs="+", choices=["1", "2"], default=["1", "2"], help="where it may stand"
