@@ -105,8 +105,11 @@ def test_the_balancing_price_is_the_cost_of_one_more_mw(design):
 
 @pytest.mark.parametrize("design", ["cooptimized", "cooptimized-areas", "sequential"])
 def test_the_reserve_price_is_the_cost_of_one_more_mw(design):
+    """Area prices have an exception from three areas on, which is worked by hand below."""
+
     def check(seed):
-        case, rng = random_case(seed, minimums=False), np.random.default_rng(seed)
+        areas = 3 if design == "cooptimized" else 2
+        case, rng = random_case(seed, areas=areas, minimums=False), np.random.default_rng(seed)
         needs = {area: rng.uniform(5, 45, 2) for area in case.network.areas}
         area, way = str(rng.choice(case.network.areas)), int(rng.integers(2))
         hours = []
@@ -156,7 +159,8 @@ def test_an_area_that_imports_all_its_reserve_pays_the_exporters_price(design):
     assert column(results.reserves, "price", direction="up") == approx([1, 1])
 
 
-def test_an_area_that_exports_all_its_reserve_is_paid_the_importers_price():
+@pytest.mark.parametrize(("offered_mw", "price"), [(10, 9), (0, 1)])
+def test_an_area_that_exports_all_its_reserve_is_paid_more_than_it_pays(offered_mw, price):
     """A - B - C. B meets its own need from A at 1, so that its 10 MW can displace C's at 9.
 
     Reserve cannot cross B, so a MW more of B's requirement costs 1 while a MW held in B is worth 9.
@@ -165,11 +169,11 @@ def test_an_area_that_exports_all_its_reserve_is_paid_the_importers_price():
         [Bus(name=name, area=name, load_mw=10) for name in "ABC"],
         [Line(name=a + b, from_bus=a, to_bus=b, kind="hvdc", capacity_mw=100) for a, b in ("AB", "BC")],
     )
-    offers = {"A": (50, 1), "B": (10, 4), "C": (50, 9)}
+    offers = {"A": (50, 1), "B": (offered_mw, 4), "C": (50, 9)}
     case = Case(network=network, assets=[unit(f"at {b}", 99, 20, bus=b, up=up) for b, up in offers.items()])
     needs = requirements(A=(0, 0), B=(5, 0), C=(30, 0))
     results = run(case.with_settings({"market.reserve_share": 0.5, **needs}), "sequential", hours=1)
-    assert column(results.reserves, "price", direction="up") == approx([1, 9, 9])
+    assert column(results.reserves, "price", direction="up") == approx([1, price, 9])
     assert column(results.ledger, "reserve", kind="tso") == approx([-(5 * 1 + 30 * 9)])
 
 

@@ -1,5 +1,6 @@
 import json
 import warnings
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -57,6 +58,7 @@ def quiet():
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than these sweeps do."""
+    import_module("tieline.simulations.reports.page")  # First, or it would keep the stand-in for good.
     monkeypatch.setattr("tieline.simulations.studies.report.write_sweep_report", lambda *_: None)
 
 

@@ -108,15 +108,15 @@ def test_values_that_clash_fail_only_their_own_rows(case, plugins, quiet):
     assert table["status"].tolist() == ["failed", "ok", "ok", "ok"]
 
 
-def test_points_must_cover_the_same_hours(case):
-    times = pd.date_range("2024-01-01", periods=240, freq="h", name="time")
-    forecast, actual = np.random.default_rng(0).uniform(10, 30, (2, 240))
+def test_points_must_cover_the_same_hours(case, quiet):
+    times = pd.date_range("2024-01-01", periods=500, freq="h", name="time")
+    forecast, actual = np.random.default_rng(0).uniform(10, 30, (2, 500))
     series = {"wind_forecast": {"farm": forecast}, "wind_actual": {"farm": actual}}
     dated = replace(case, **{name: pd.DataFrame(values, times) for name, values in series.items()})
-    study = dated.with_settings({"train_until": "2024-01-10"}), {"wind.model": ["beta", "fitted-beta"]}
-    with pytest.raises(InputError, match="begin at hour 0 and others at hour 216"):
+    study = dated.with_settings({"train_until": "2024-01-21"}), {"wind.model": ["beta", "fitted-beta"]}
+    with pytest.raises(InputError, match="begin at hour 0 and others at hour 480"):
         sweep(*study, "cooptimized", hours=2, workers=1)
-    assert sweep(*study, "cooptimized", hours=2, start=216, workers=1).table["total"].is_unique
+    assert sweep(*study, "cooptimized", hours=2, start=480, workers=1).table["total"].is_unique
 
 
 def test_a_plugins_warning_is_passed_on_once(case, plugins):

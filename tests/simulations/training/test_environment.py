@@ -185,4 +185,4 @@ def test_only_the_call_needs_the_extra():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "imported\n"
-    assert done.stderr.strip().endswith('install it with: pip install "tieline[rl]"')
+    assert done.stderr.strip().endswith('run: pip install ".[rl]"')

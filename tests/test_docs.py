@@ -1,0 +1,55 @@
+"""Runs the examples in the docs, a page at a time, in an empty folder.
+
+Every Python block runs, and every line of a shell block that starts with `tieline`. A comment
+`<!-- slow -->` above a block skips it, and `<!-- needs-data -->` gives it the public data as `data/`.
+"""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+from tieline.simulations.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- ([\w-]+) -->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
+
+
+def examples(page):
+    for mark, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        lines = text.replace("\\\n", "").splitlines()
+        for example in [text] if language == "python" else [x for x in lines if x.startswith("tieline ")]:
+            if mark != "slow":
+                yield mark, language, example
+
+
+@pytest.mark.filterwarnings("ignore::tieline.simulations.TielineWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
+    monkeypatch.setitem(sys.modules, "docs_page", module := ModuleType("docs_page"))
+    for mark, language, example in examples(page):
+        if mark == "needs-data" and not Path("data").exists():
+            Path("data").symlink_to(request.getfixturevalue("public_data"))
+        if language == "python":
+            exec(compile(example, page.name, "exec"), vars(module))
+        else:
+            with pytest.raises(SystemExit) as stop:
+                main(shlex.split(example, comments=True)[1:])
+            assert stop.value.code == 0, example
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
