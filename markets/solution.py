@@ -59,7 +59,7 @@ class Solution:
                 self.dual("area_requirement").reshape(-1, 2),
                 self.dual("export_limit").reshape(-1, 2),
             )
-            if export.any():  # Where an area holds nothing this dual pays nobody, and is often arbitrary.
+            if export.any():  # An area that holds nothing has no provider, so it shows its buyer's price.
                 area = network.bus_area[offers.fleet.bus]
                 held = np.column_stack([np.bincount(area, mw, len(price)) for mw in awards])
                 export = export * (held > 1e-9)

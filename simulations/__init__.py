@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     from tieline.simulations.reports.page import write_report
     from tieline.simulations.results.results import Results
     from tieline.simulations.results.storage import load_results
-    from tieline.simulations.training.opening import parallel_env
     from tieline.simulations.studies.store import load_sweep
     from tieline.simulations.studies.study_file import load_study
     from tieline.simulations.studies.sweeping import sweep
     from tieline.simulations.studies.tables import Sweep
+    from tieline.simulations.training.opening import parallel_env
     from tieline.simulations.uncertainty.coverage import coverage
 
 _HOMES = {

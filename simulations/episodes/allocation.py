@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from tieline.markets.designs import SequentialOptimalShare
 from tieline.markets.designs.search import INFEASIBLE, Search, score
 from tieline.markets.designs.sequential import clear_in_sequence
 from tieline.networks.network import Floats
+from tieline.simulations.episodes.identity import case_fingerprint
 from tieline.simulations.episodes.lineup import Strategies, create_design
 from tieline.simulations.episodes.period import When, period
 from tieline.simulations.episodes.running import Progress, run
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError, TielineWarning
+from tieline.simulations.results.folder import refuse_others
 from tieline.simulations.results.results import Results
 
 STEPS = 20
@@ -98,6 +101,9 @@ def allocate(
     ties = np.flatnonzero(network.is_tie)
     if not len(ties):
         raise InputError(f"{system.case.name}: no line joins two areas, so there is nothing to allocate")
+    if out is not None:  # The search is long, so a folder that the run would refuse is refused first.
+        known = {"case": case_fingerprint(system.case), "first_hour": span.start, "hours": len(span)}
+        refuse_others(Path(out), "run", {**known, "seed": seed}, partial=True)
     names = [network.lines[k].name for k in ties]
     options: dict[str, Any] = {
         "start": span.start,

@@ -28,7 +28,9 @@ def open_network(source: Any) -> Any:
     try:
         import pypsa
     except ImportError:
-        raise InputError("importing from PyPSA needs the pypsa extra: pip install 'tieline[pypsa]'") from None
+        raise InputError(
+            'the importer needs PyPSA; in a clone of Tieline, run: pip install ".[pypsa]"'
+        ) from None
     if isinstance(source, pypsa.Network):
         return source
     if not isinstance(source, str | os.PathLike):

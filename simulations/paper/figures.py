@@ -56,7 +56,9 @@ def penetration(table: pd.DataFrame) -> Figure:
 def _levels(costs: np.ndarray) -> np.ndarray:
     """Bands with about as many points each. Even ones would hide the shallow valley along the locus."""
     low, *inner, high = np.quantile(costs, np.linspace(0, 1, 13)) / 5
-    return 5 * np.unique([np.floor(low), *np.round(inner), np.floor(high) + 1])
+    levels = np.array([np.floor(low), *inner, np.floor(high) + 1])
+    halves = (levels[1:] + levels[:-1])[np.diff(levels) > (high - low) / 6] / 2
+    return 5 * np.unique(np.round([*levels, *halves]))
 
 
 def _log_beyond(panel: Axes, values: pd.Series, linear: float, ticks: tuple[float, ...]) -> None:
@@ -66,6 +68,7 @@ def _log_beyond(panel: Axes, values: pd.Series, linear: float, ticks: tuple[floa
     both_signs = {sign * tick for tick in ticks for sign in (1, -1)}
     panel.set_yticks(sorted(tick for tick in both_signs if limits[0] <= tick <= limits[1]))
     panel.set_ylim(limits)
+    panel.minorticks_off()
     style.with_commas(panel.yaxis)
 
 
@@ -86,7 +89,7 @@ def allocation(table: pd.DataFrame, locus: pd.DataFrame) -> Figure:
     )[0]
     short = table[~table["feasible"]]
     surface.plot(100 * short["reserve_share"], short["link_capacity_mw"], color=style.INK, **CROSS)
-    surface.set(xlabel=SHARE, ylabel=CAPACITY, title="Sequential design's cost ($/h, in uneven steps)")
+    surface.set(xlabel=SHARE, ylabel=CAPACITY, title="Sequential cost ($/h, uneven steps)")
 
     shown = total.iloc[:: -max(1, round(len(total) / MOST_SLICES))].iloc[::-1]
     colours = mpl.colormaps["copper_r"](np.linspace(0.1, 1, len(shown)))
@@ -125,7 +128,7 @@ def out_of_sample(table: pd.DataFrame) -> Figure:
     ends = pd.concat([rivals["above_low"], rivals["above_high"]])
     _log_beyond(paired, ends, 1000, (0, 500, 1000, 2000, 5000, 10_000))
     paired.set(
-        ylabel="Cost above stochastic ($/h, log beyond 1,000)", title="Paired difference, with 95% intervals"
+        ylabel="Cost above stochastic\n($/h, log beyond 1,000)", title="Paired difference, with 95% intervals"
     )
     _legend(figure, entries + _crosses(table))
     return figure

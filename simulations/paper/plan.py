@@ -32,7 +32,7 @@ def _with_one_more(capacities: tuple[int, ...]) -> list[int]:
 
 
 _TWENTIETHS = [k / 20 for k in range(21)]
-_LINKS = _with_one_more((0, 25, 50, 100, 150, 200, 300, 400, 500, 600))
+_LINKS = _with_one_more((0, 25, 50, 100, 200, 300, 400, 600))
 PLAN = {
     "penetration": Part(FIGURE_1_CASE, {PENETRATION: _TWENTIETHS}),
     "allocation": Part(
@@ -44,13 +44,13 @@ PLAN = {
             "load.scale": [LIGHT_LOAD_MW / PEAK_LOAD_MW],
             PENETRATION: [FIGURE_2_PENETRATION],
             CAPACITY: [200, 400],
-            SHARE: _TWENTIETHS,
+            SHARE: _TWENTIETHS[::2],
         },
         ("sequential",),
     ),
     "link": Part(FIGURE_1_CASE, {CAPACITY: _LINKS}),
     "link-penalizing": Part(FIGURE_2_CASE, {CAPACITY: _LINKS}),
     "out-of-sample": Part(
-        FIGURE_1_CASE, {PENETRATION: [0.15, 0.3, 0.45, 0.6, 0.75, 0.9]}, seeds=8, draws=700
+        FIGURE_1_CASE, {PENETRATION: [0.15, 0.3, 0.45, 0.6, 0.75, 0.9]}, seeds=8, draws=500
     ),
 }

@@ -1,6 +1,7 @@
 """The grid as a diagram."""
 
 from collections import defaultdict
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -15,7 +16,7 @@ from tieline.networks.network import Floats
 from tieline.simulations.reports import style
 from tieline.simulations.results.results import Results
 
-LOOKS = {  # colour, width, dashes
+LOOKS: dict[str, tuple[str, float, Any]] = {  # colour, width, dashes
     "AC line": ("#aaaaaa", 0.8, "-"),
     "AC tie-line": (style.INK, 1.3, "-"),
     "Transfer between zones": (style.INK, 1.3, ":"),

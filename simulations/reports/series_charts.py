@@ -106,6 +106,7 @@ def prices(
                 sorted({t for tick in ticks for t in (tick, -tick) if low - 1 <= t <= 1.5 * high})
             )
             row[0].set_ylim(min(1.2 * low, 0) - 5, max(1.5 * high, SPIKE))
+            row[0].minorticks_off()
             label = label.replace(")", f",\nlog above {SPIKE:g})")
         row[0].set_ylabel(label)
     for panel, title, buses_in in zip(axes[0], titles, np.bincount(buses[buses >= 0]), strict=True):

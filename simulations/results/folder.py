@@ -125,7 +125,7 @@ def claim(
     process holds, is refused and left untouched. The job sets `complete` when it has finished.
     """
     identity = json.loads(json.dumps(identity))
-    _refuse_others(folder, kind, identity)
+    refuse_others(folder, kind, identity)
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / LOCK)
     try:
@@ -135,7 +135,7 @@ def claim(
             f"{folder}: in use by another process; wait for it, or choose another folder"
         ) from None
     try:
-        _refuse_others(folder, kind, identity)
+        refuse_others(folder, kind, identity)
         if not (folder / MANIFEST).exists():
             head = {"format": FORMAT, "kind": kind, "complete": False}
             write_manifest(folder, {**head, **info, "versions": versions(), "identity": identity})
@@ -151,7 +151,8 @@ def claim(
         lock.release()
 
 
-def _refuse_others(folder: Path, kind: str, identity: dict[str, Any]) -> None:
+def refuse_others(folder: Path, kind: str, identity: dict[str, Any], *, partial: bool = False) -> None:
+    """With `partial`, only the keys of `identity` are compared."""
     if not folder.exists():
         return
     if not folder.is_dir():
@@ -168,7 +169,8 @@ def _refuse_others(folder: Path, kind: str, identity: dict[str, Any]) -> None:
         isinstance(stored, dict) and isinstance(manifest.get("versions"), dict) and "complete" in manifest
     ):
         raise InputError(f"{folder / MANIFEST}: damaged; choose another folder")
-    if changed := [key for key in {**stored, **identity} if stored.get(key) != identity.get(key)]:
+    keys = identity if partial else {**stored, **identity}
+    if changed := [key for key in keys if stored.get(key) != identity.get(key)]:
         raise InputError(
             f"{folder}: holds a different {kind} (it differs in {', '.join(changed)}); choose another folder"
         )

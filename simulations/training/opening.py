@@ -45,7 +45,7 @@ def parallel_env(
         if (error.name or "").partition(".")[0] not in ("pettingzoo", "gymnasium"):
             raise
         raise ModuleNotFoundError(
-            'parallel_env needs PettingZoo; install it with: pip install "tieline[rl]"', name=error.name
+            'parallel_env needs PettingZoo; in a clone of Tieline, run: pip install ".[rl]"', name=error.name
         ) from None
     return MarketEnv(
         as_case(case),
