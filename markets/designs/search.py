@@ -18,6 +18,7 @@ VALLEYS = 3
 PASSES = 3
 WORTHWHILE = 1e-7
 """A point must be cheaper by this share to replace the best."""
+EQUAL = 1e-11
 
 
 def score(schedule: Schedule, expected_cost: float) -> float:
@@ -32,7 +33,7 @@ def _size(cost: float) -> float:
 
 
 class Search:
-    """Over the unit cube. `best` is the cheapest point so far, and the earliest among equals."""
+    """Over the unit cube. `best` is the cheapest point so far, and the smallest among equals."""
 
     def __init__(self, cost: Callable[[np.ndarray], float], start: np.ndarray) -> None:
         self._cost, self.tried = cost, {tuple(start.tolist()): cost(start)}
@@ -45,6 +46,8 @@ class Search:
             self.tried[key] = found = self._cost(point)
             if found < self.least - WORTHWHILE * _size(found):
                 self.best, self.least = point, found
+            elif found <= self.least + EQUAL * _size(found) and point.sum() < self.best.sum():
+                self.best = point
         return self.tried[key]
 
     def scan(self, axes: np.ndarray, steps: int) -> None:
