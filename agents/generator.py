@@ -37,9 +37,9 @@ class GeneratorAgent(Participant):
         low, high = -inf, self.available_mw
         if high == 0:
             return OUT_OF_SERVICE
-        if self._ramp_mw is not None and self.result is not None:
-            low = self.result.output_mw - self._ramp_mw
-            high = min(high, max(self.result.output_mw + self._ramp_mw, self._curve.minimum_mw))
+        if self._ramp_mw is not None and (last := self.result) is not None:
+            low = last.output_mw - self._ramp_mw
+            high = min(high, max(last.output_mw + self._ramp_mw, self._curve.minimum_mw))
         if (low, high) != self._limits:
             self._limits = (low, high)
             self._offer = self._curve.limited(low_mw=low, high_mw=high)

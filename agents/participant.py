@@ -38,7 +38,6 @@ class Participant(mesa.Agent):
         asset: what the case says about it.
         strategy: makes its offers.
         available_mw: this hour's limit from the availability series or an outage.
-        result: the last hour's, or None in the first.
         shapes_price_forecast: whether its costs enter `Gate.expected_price`.
     """
 
@@ -50,8 +49,12 @@ class Participant(mesa.Agent):
         self.name: str = asset.name
         self.strategy: Strategy = Truthful()
         self.available_mw = inf
-        self.result: Result | None = None
         self.index = self.bus_index = -1
+
+    @property
+    def result(self) -> Result | None:
+        """The last hour's, or None in the first."""
+        return self.model._notices.result(self.index)
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -1,6 +1,6 @@
 """An energy-only year in ASSUME or PyPSA. It runs in the peers' own environment, without Tieline.
 
-Usage: peers.py assume|pypsa CASE_FOLDER. It prints the seconds taken and the energy cost, as JSON.
+Usage: peers.py assume|pypsa|pypsa-direct CASE_FOLDER. It prints the seconds and the cost, as JSON.
 Imports and reading the files are not timed.
 """
 
@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -26,8 +27,8 @@ class System:
         self.available = self.wind / self.farms["capacity_mw"]
 
 
-def pypsa_year(system: System) -> tuple[float, float]:
-    """One node, and the year as one LP, handed to HiGHS directly."""
+def pypsa_year(system: System, **options: str) -> tuple[float, float]:
+    """One node, and the year as one LP."""
     import pypsa
 
     started = time.perf_counter()
@@ -39,7 +40,7 @@ def pypsa_year(system: System) -> tuple[float, float]:
         "Generator", units.index, bus="node", p_nom=units["capacity_mw"], marginal_cost=units["price"]
     )
     network.add("Generator", farms.index, bus="node", p_nom=farms["capacity_mw"], p_max_pu=system.available)
-    network.optimize(solver_name="highs", io_api="direct", solver_options={"output_flag": False})
+    network.optimize(solver_name="highs", solver_options={"output_flag": False}, **options)
     return time.perf_counter() - started, float(network.objective)
 
 
@@ -84,7 +85,11 @@ def assume_year(system: System) -> tuple[float, float]:
     )
 
 
-PEERS: dict[str, Callable[[System], tuple[float, float]]] = {"assume": assume_year, "pypsa": pypsa_year}
+PEERS: dict[str, Callable[[System], tuple[float, float]]] = {
+    "assume": assume_year,
+    "pypsa": pypsa_year,
+    "pypsa-direct": partial(pypsa_year, io_api="direct"),
+}
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)

@@ -122,11 +122,15 @@ def peers(setting: Setting) -> Iterator[Ratio]:
         return found["seconds"]
 
     assume, designs = peer("assume"), ("cooptimized", "sequential")
-    turns = [[peer("pypsa"), *(seconds(episode, case, design) for design in designs)] for _ in range(3)]
-    pypsa, *ours = map(median, zip(*turns, strict=True))
+    turns = [
+        [peer("pypsa"), peer("pypsa-direct"), *(seconds(episode, case, design) for design in designs)]
+        for _ in range(3)
+    ]
+    pypsa, direct, *ours = map(median, zip(*turns, strict=True))
     for design, year in zip(designs, ours, strict=True):
         yield Ratio(f"ASSUME / `{design}`", assume, year, "s a year", 10, True)
         yield Ratio(f"`{design}` / PyPSA's one LP", year, pypsa, "s a year", 1.5, False)
+        yield Ratio(f"`{design}` / the same with `io_api='direct'`", year, direct, "s a year", 1.5, False)
 
 
 def nodal(setting: Setting) -> Iterator[Ratio]:

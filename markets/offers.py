@@ -1,7 +1,9 @@
 """What an agent offers, and all agents' offers as arrays."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import inf, isfinite
 from operator import is_
 from typing import Any, Self
@@ -101,13 +103,16 @@ class Layout:
     def __init__(self, fleet: Fleet, widths: Sequence[int], has_reserve: Sequence[bool]) -> None:
         self.key = (tuple(widths), tuple(has_reserve))
         self.widths, self.has_reserve = self.key
-        self.first_block: list[int] = [0, *np.cumsum(widths).tolist()]
+        self.first_block: Indices = np.cumsum([0, *widths])
+        self._blocks = [range(*ends) for ends in pairwise(self.first_block.tolist())]
         self.owner: Indices = np.repeat(np.arange(len(widths)), widths)
         self.reserve_units: Indices = np.flatnonzero(has_reserve)
         self.farm_blocks: Indices = np.flatnonzero(fleet.is_farm[self.owner])
+        self.overflow_mw: Floats = np.where(fleet.is_farm[self.owner], inf, 0.0)
+        """A farm may deliver more than it offered."""
 
     def blocks_of(self, unit: int) -> range:
-        return range(self.first_block[unit], self.first_block[unit + 1])
+        return self._blocks[unit]
 
 
 class Offers:
@@ -128,6 +133,18 @@ class Offers:
             self.layout = _layout(fleet, items, previous.layout if previous else None)
             self._units, self._blocks = np.zeros((7, len(items))), np.zeros((3, len(self.layout.owner)))
         self._write(changed)
+        self._publish()
+
+    @classmethod
+    def _stacked(cls, books: Sequence["Offers"]) -> "Offers":
+        """Books of one layout as one whose arrays are by book, then by unit or block."""
+        stacked = copy(books[0])
+        stacked._units = np.array([book._units for book in books]).swapaxes(0, 1)
+        stacked._blocks = np.array([book._blocks for book in books]).swapaxes(0, 1)
+        stacked._publish()
+        return stacked
+
+    def _publish(self) -> None:
         self._units.flags.writeable = self._blocks.flags.writeable = False
         self.minimum_mw, self.maximum_mw, self.minimum_cost = self._units[:3]
         self.reserve_up_mw, self.reserve_down_mw = self._units[3:5]
@@ -168,10 +185,8 @@ class Offers:
 
     def fill(self, output_mw: Floats) -> Floats:
         """MW of each block when the units produce `output_mw`, cheapest block first."""
-        above = np.maximum(output_mw[self.layout.owner] - self.block_start_mw, 0.0)
-        filled = np.minimum(above, self.block_mw)
-        filled[self.layout.farm_blocks] = above[self.layout.farm_blocks]
-        return filled
+        above = np.maximum(output_mw.take(self.layout.owner, axis=-1) - self.block_start_mw, 0.0)
+        return np.minimum(above, self.block_mw + self.layout.overflow_mw)
 
     def output(self, block_mw: Floats) -> Floats:
         """Each unit's output when its blocks are filled so."""
@@ -180,7 +195,7 @@ class Offers:
     def energy_cost(self, output_mw: Floats) -> Floats:
         """$ by unit for an hour at `output_mw`."""
         by_block = self.fill(output_mw) * self.block_price
-        return self.minimum_cost + np.bincount(self.layout.owner, by_block, len(self.items))
+        return self.minimum_cost + np.add.reduceat(by_block, self.layout.first_block[:-1], axis=-1)
 
     def reserve_cost(self, up_mw: Floats, down_mw: Floats) -> Floats:
         """$ by unit for holding this reserve."""

@@ -2,17 +2,20 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tieline.markets.conditions import DOWN, UP, Realization
 from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
-from tieline.markets.outcomes import Dispatch, Schedule, line_ends
+from tieline.markets.outcomes import Dispatch, Reserves, Schedule, line_ends
 from tieline.networks import Network
 from tieline.networks.network import Floats
 
 ENERGY, RESERVE, BALANCING = 0, 1, 2
+Received = tuple[Floats, Floats | float, Floats, Floats | float]
+"""$ on one floor: by unit, by area's consumers, by line, and the TSO's."""
 
 
 class PricingRule(ABC):
@@ -90,75 +93,93 @@ class Settlement:
     pricing: PricingRule
     imbalance: ImbalanceRule
 
+    @cached_property
+    def settles_many(self) -> bool:
+        """Whether the arrays may have a first axis by hour. Only the built-in rules are known to allow it."""
+        return {type(self.pricing), type(self.imbalance)} <= {PayAsCleared, PayAsBid, SinglePrice, DualPrice}
+
     def settle(
         self, schedule: Schedule, realization: Realization, dispatch: Dispatch, costs: Offers
     ) -> Ledger:
         network, offers, reserves = self.network, schedule.offers, schedule.reserves
-        bus, areas = offers.fleet.bus, len(network.areas)
-        revenue, cost = np.zeros((2, 3, len(bus) + areas + len(network.lines) + 1))
-        units, consumers, lines = (
-            slice(len(bus)),
-            slice(len(bus), len(bus) + areas),
-            slice(len(bus) + areas, -1),
-        )
-        planned, delivered = schedule.output_mw, dispatch.output_mw
+        planned, delivered, tripped = schedule.output_mw, dispatch.output_mw, realization.tripped
         bid_planned, bid_delivered = offers.energy_cost(planned), offers.energy_cost(delivered)
+        bid_reserve = reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw)
+        imbalance = self._imbalance_prices(schedule.price, dispatch.price)
+        floors = (
+            self._energy(schedule, bid_planned),
+            self._reserve(reserves, bid_reserve),
+            self._balancing(schedule, realization, dispatch, (bid_planned, bid_delivered), imbalance),
+        )
+        units, areas = len(offers.fleet.bus), len(network.areas)
+        consumers = slice(units, units + areas)
+        revenue, cost = np.zeros((2, *planned.shape[:-1], 3, units + areas + len(network.lines) + 1))
+        for floor, received in enumerate(floors):
+            for accounts, amounts in zip(
+                (slice(units), consumers, slice(units + areas, -1), -1), received, strict=True
+            ):
+                revenue[..., floor, accounts] = amounts
 
-        at_price = schedule.price[bus] * planned
-        paid = self._pay("energy", at_price, bid_planned - _idle_cost(offers))
-        revenue[ENERGY, units] = paid
-        revenue[ENERGY, consumers] = -self._by_area(schedule.price * schedule.load_mw)
+        if costs is not offers:
+            bid_planned, bid_delivered = costs.energy_cost(planned), costs.energy_cost(delivered)
+        bid_planned = bid_planned * ~(tripped & (offers.maximum_mw == 0))  # A foreseen trip never started.
+        if costs is not reserves.offers:
+            bid_reserve = costs.reserve_cost(reserves.up_mw, reserves.down_mw)
+        cost[..., ENERGY, :units], cost[..., RESERVE, :units] = bid_planned, bid_reserve
+        cost[..., BALANCING, :units] = bid_delivered * ~tripped - bid_planned
+        cost[..., BALANCING, consumers] = self.value_of_lost_load * self._by_area(dispatch.shed_mw)
+        return Ledger(revenue=revenue, cost=cost, surplus_price=imbalance[0], deficit_price=imbalance[1])
+
+    def _energy(self, schedule: Schedule, bid: Floats) -> Received:
+        at_price = schedule.price.take(schedule.offers.fleet.bus, -1) * schedule.output_mw
+        paid = self._pay("energy", at_price, bid - _idle_cost(schedule.offers))
+        consumers = -self._by_area(schedule.price * schedule.load_mw)
         if paid is not at_price:
             # What the auction saves against the clearing price goes back to consumers, by their load.
             weight = self._by_area(np.maximum(schedule.load_mw, 1e-9))
-            revenue[ENERGY, consumers] += (at_price - paid).sum() * weight / weight.sum()
-        start, end = line_ends(network, schedule.flow_mw)
-        revenue[ENERGY, lines] = (
-            start * schedule.price[network.from_bus] + end * schedule.price[network.to_bus]
+            consumers += (at_price - paid).sum(-1, keepdims=True) * weight / weight.sum(-1, keepdims=True)
+        return paid, consumers, self._rent(schedule.flow_mw, schedule.price), 0.0
+
+    def _reserve(self, reserves: Reserves, bid: Floats) -> Received:
+        price = reserves.price.take(self.network.bus_area[reserves.offers.fleet.bus], -2)
+        paid = self._pay(
+            "reserve", price[..., UP] * reserves.up_mw + price[..., DOWN] * reserves.down_mw, bid
         )
+        return paid, 0.0, reserves.rent, -paid.sum(-1) - reserves.rent.sum(-1)
 
-        price = reserves.price[network.bus_area[bus]]
-        bid_reserve = reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw)
-        at_price = price[:, UP] * reserves.up_mw + price[:, DOWN] * reserves.down_mw
-        paid = self._pay("reserve", at_price, bid_reserve)
-        revenue[RESERVE, units], revenue[RESERVE, lines] = paid, reserves.rent
-        revenue[RESERVE, -1] = -paid.sum() - reserves.rent.sum()
-
-        price = dispatch.price
-        surplus, deficit = self._imbalance_prices(schedule.price, price)
-        change, unit_price = delivered - planned, price[bus]
+    def _balancing(
+        self,
+        schedule: Schedule,
+        realization: Realization,
+        dispatch: Dispatch,
+        bids: tuple[Floats, Floats],
+        imbalance_prices: tuple[Floats, Floats],
+    ) -> Received:
+        offers, price, bus = schedule.offers, dispatch.price, schedule.offers.fleet.bus
+        (bid_planned, bid_delivered), (surplus, deficit) = bids, imbalance_prices
+        change, unit_price = dispatch.output_mw - schedule.output_mw, price.take(bus, -1)
         # The TSO orders all of a running unit's change, and of a farm's only the spill below its schedule.
         curtailed = np.maximum(np.minimum(change, 0.0), -dispatch.spill_mw)
         unordered = offers.fleet.is_farm | realization.tripped
         ordered = np.where(unordered, curtailed, change)
         as_bid = np.where(unordered, 0.0, bid_delivered - bid_planned)
         if curtailed.any():
-            as_bid += bid_delivered - offers.energy_cost(delivered - curtailed)
+            as_bid += bid_delivered - offers.energy_cost(dispatch.output_mw - curtailed)
         imbalance = change - ordered
         paid = self._pay("balancing", unit_price * ordered, as_bid)
-        paid = paid + imbalance * np.where(imbalance > 0, surplus[bus], deficit[bus])
+        paid = paid + imbalance * np.where(imbalance > 0, surplus.take(bus, -1), deficit.take(bus, -1))
         unused = schedule.load_mw - realization.load_mw
         refund = unused * np.where(unused > 0, surplus, deficit)
-        revenue[BALANCING, units] = paid
-        revenue[BALANCING, consumers] = self._by_area(
-            refund + price * (dispatch.shed_mw - dispatch.surplus_mw)
+        return (
+            paid,
+            self._by_area(refund + price * (dispatch.shed_mw - dispatch.surplus_mw)),
+            self._rent(dispatch.flow_mw, price) - self._rent(schedule.flow_mw, price),
+            (unit_price * change - paid).sum(-1) + (price * unused - refund).sum(-1),
         )
-        real_start, real_end = line_ends(network, dispatch.flow_mw)
-        moved = (real_start - start) * price[network.from_bus] + (real_end - end) * price[network.to_bus]
-        revenue[BALANCING, lines] = moved
-        revenue[BALANCING, -1] = (unit_price * change - paid).sum() + (price * unused - refund).sum()
 
-        if costs is not offers:
-            bid_planned, bid_delivered = costs.energy_cost(planned), costs.energy_cost(delivered)
-            if realization.tripped.any():  # A design that foresaw a trip never started the unit.
-                bid_planned[realization.tripped & (offers.maximum_mw == 0)] = 0.0
-        cost[ENERGY, units] = bid_planned
-        if costs is not reserves.offers:
-            bid_reserve = costs.reserve_cost(reserves.up_mw, reserves.down_mw)
-        cost[RESERVE, units] = bid_reserve
-        cost[BALANCING, units] = bid_delivered * ~realization.tripped - bid_planned
-        cost[BALANCING, consumers] = self.value_of_lost_load * self._by_area(dispatch.shed_mw)
-        return Ledger(revenue=revenue, cost=cost, surplus_price=surplus, deficit_price=deficit)
+    def _rent(self, flow_mw: Floats, price: Floats) -> Floats:
+        start, end = line_ends(self.network, flow_mw)
+        return start * price.take(self.network.from_bus, -1) + end * price.take(self.network.to_bus, -1)
 
     def _pay(self, floor: str, at_price: Floats, as_bid: Floats) -> Floats:
         at_price.setflags(write=False)
@@ -166,7 +187,7 @@ class Settlement:
         paid = self.pricing.payments(floor=floor, at_price=at_price, as_bid=as_bid)
         if paid is at_price:
             return paid
-        return _checked(self.pricing, paid, len(at_price), "unit")
+        return _checked(self.pricing, paid, at_price.shape, "unit")
 
     def _imbalance_prices(self, day_ahead: Floats, balancing: Floats) -> tuple[Floats, Floats]:
         day_ahead, balancing = day_ahead.view(), balancing.view()
@@ -175,23 +196,27 @@ class Settlement:
         surplus, deficit = self.imbalance.prices(day_ahead=day_ahead, balancing=balancing)
         if surplus is balancing and deficit is balancing:
             return surplus, deficit
-        rule, buses = self.imbalance, len(balancing)
+        rule, buses = self.imbalance, balancing.shape
         return _checked(rule, surplus, buses, "bus"), _checked(rule, deficit, buses, "bus")
 
     def _by_area(self, by_bus: Floats) -> Floats:
-        return np.bincount(self.network.bus_area, by_bus, len(self.network.areas)).astype(float, copy=False)
+        return by_bus @ self._in_area
+
+    @cached_property
+    def _in_area(self) -> Floats:
+        return np.eye(len(self.network.areas))[self.network.bus_area]
 
 
 def _idle_cost(offers: Offers) -> Floats | float:
     """What a buyer's offer costs at no output. Its bid for a purchase is measured from there."""
     buys = offers.minimum_mw < 0
-    return offers.energy_cost(np.zeros(len(buys))) * buys if buys.any() else 0.0
+    return offers.energy_cost(np.zeros(buys.shape)) * buys if buys.any() else 0.0
 
 
-def _checked(rule: object, returned: Floats, count: int, place: str) -> Floats:
+def _checked(rule: object, returned: Floats, shape: tuple[int, ...], place: str) -> Floats:
     values = np.array(returned, float)
-    if values.shape != (count,) or not np.isfinite(values).all():
+    if values.shape != shape or not np.isfinite(values).all():
         raise MarketError(
-            f"{type(rule).__name__} returned {returned!r}; expected {count} finite numbers, by {place}"
+            f"{type(rule).__name__} returned {returned!r}; expected {shape[-1]} finite numbers, by {place}"
         )
     return values

@@ -121,15 +121,15 @@ class Compiled:
         return None
 
     def numbers(self, data: Data) -> Numbers:
-        inputs = np.empty(len(self.params) + 1)
+        given, inputs = data.given, np.empty(len(self.params) + 1)
         inputs[0] = 1.0
         for item, span in zip(self.inputs, self._spans, strict=True):
-            value = item.read(data)
+            value = item.read(data) if item.source is None or item.name in given else item.source(data)
             try:
-                inputs[span] = np.asarray(value).ravel()
+                inputs[span] = value if type(value) is float else np.asarray(value).ravel()
             except ValueError:
                 raise MarketError(f"input {item.name!r} changed its size to {np.shape(value)}") from None
-        if np.isnan(inputs).any():
+        if np.count_nonzero(np.isnan(inputs)):
             bad = next(
                 i.name for i, s in zip(self.inputs, self._spans, strict=True) if np.isnan(inputs[s]).any()
             )

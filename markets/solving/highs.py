@@ -1,5 +1,7 @@
 """One linear program kept alive in HiGHS, so that each solve starts from the last basis."""
 
+from functools import lru_cache
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -51,12 +53,9 @@ class WarmLP:
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         n = self.n
-        changed = (lower != self.lower) | (upper != self.upper)
-        columns, rows = changed[:n].nonzero()[0], changed[n:].nonzero()[0]
-        if len(columns):
-            self.highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
-        if len(rows):
-            self.highs.changeRowsBounds(len(rows), rows, lower[n:][rows], upper[n:][rows])
+        self.highs.changeColsBounds(n, self._index, lower[:n], upper[:n])
+        if rows := len(lower) - n:
+            self.highs.changeRowsBounds(rows, np.arange(rows, dtype=np.int32), lower[n:], upper[n:])
         self.lower, self.upper, self.solved = lower, upper, False
 
     def run(self) -> bool:
@@ -73,8 +72,8 @@ class WarmLP:
         if status != Status.kOptimal:
             raise MarketError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}")
         solution = highs.getSolution()
-        self.value = np.array(solution.col_value + solution.row_value)
-        self.dual = np.array(solution.col_dual + solution.row_dual)
+        self.value = np.fromiter(solution.col_value + solution.row_value, float, len(self.lower))
+        self.dual = np.fromiter(solution.col_dual + solution.row_dual, float, len(self.lower))
         self.solved = True
         return True
 
@@ -87,8 +86,7 @@ class WarmLP:
 
     def basic(self) -> Indices:
         """Positions of the basic columns and rows, in the order of the basis."""
-        basis = self.highs.getBasicVariables()[1]
-        return np.where(basis < 0, self.n - 1 - basis, basis)
+        return _positions(self.n, len(self.lower))[self.highs.getBasicVariables()[1]]
 
     def free_directions(self) -> Floats | None:
         """The edges along which the cost does not change, one a column; None if the optimum is unique."""
@@ -127,9 +125,16 @@ class WarmLP:
         return np.array(mip.getSolution().col_value)[: self.n]
 
 
+@lru_cache(maxsize=256)
+def _positions(columns: int, size: int) -> Indices:
+    """HiGHS numbers column j as j, and row i as -1 - i."""
+    return np.concatenate([np.arange(columns), np.arange(size - 1, columns - 1, -1)])
+
+
 def _new_highs() -> highspy.Highs:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: warm solves take few steps.
     highs.setOptionValue("dual_feasibility_tolerance", ZERO_DUAL)
     return highs

@@ -1,11 +1,12 @@
 """One auction, compiled once and solved hour after hour."""
 
 import warnings
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
-from tieline.markets.auction import Auction, Data
+from tieline.markets.auction import Auction, Data, TieRule
 from tieline.markets.errors import MarketError
 from tieline.markets.outcomes import Shortfall
 from tieline.markets.solution import Solution
@@ -95,16 +96,7 @@ class Program:
         directions = lp.free_directions() if self._levels else None
         if directions is None:
             return
-        levels = (
-            Level(
-                columns,
-                np.concatenate([np.ravel(rule.size(data)) for rule, _ in rules]),
-                np.concatenate(
-                    [np.ravel(r.target(data)) if r.target else np.zeros(len(c)) for r, c in rules]
-                ),
-            )
-            for rules, columns in self._levels
-        )
+        levels = (Level(columns, partial(_terms, rules, data)) for rules, columns in self._levels)
         chosen = break_ties(lp.value, lp.lower, lp.upper, directions, levels)
         if chosen is None:
             message = f"{self.model.name}: a tie could not be broken by rule; kept the solver's optimum"
@@ -128,3 +120,9 @@ class Program:
 
 def _join(arrays: list[Indices]) -> Indices:
     return np.concatenate([np.zeros(0, np.intp), *arrays])
+
+
+def _terms(rules: list[tuple[TieRule, Indices]], data: Data) -> tuple[Floats, Floats]:
+    sizes = [rule.size(data) for rule, _ in rules]
+    targets = [rule.target(data) if rule.target else np.zeros(len(columns)) for rule, columns in rules]
+    return np.concatenate(sizes, axis=None), np.concatenate(targets, axis=None)

@@ -4,17 +4,19 @@ The optimal solutions are `value + directions @ z` within the bounds. Each level
 a weighted sum of squares over what the levels before it left free.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import daqp
 import numpy as np
 
-from tieline.networks.network import Floats, Indices
+from tieline.networks.network import Floats, Indices, Mask
 
 NOISE = 1e-9
 PROXIMAL_WEIGHT = 1e-4
 PROXIMAL_STEPS = 30
+ATTEMPTS = (1e-10, 0.0), (1e-9, 1e-8), (1e-8, 1e-7), (1e-6, 1e-6)
+"""Tolerances and margins in MW. DAQP can stall where many bounds meet, and uneven margins part them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,24 +24,23 @@ class Level:
     """Minimize the sum of `(value[columns] - target)² / size`."""
 
     columns: Indices
-    size: Floats
-    target: Floats
+    terms: Callable[[], tuple[Floats, Floats]]
+    """The size and the target."""
 
 
 def break_ties(
     value: Floats, lower: Floats, upper: Floats, directions: Floats, levels: Iterable[Level]
 ) -> Floats | None:
     """The chosen solution, or None if the quadratic program could not be solved."""
-    value = value.copy()
+    value, moves = value.copy(), _moves(directions)
     for level in levels:
-        directions[np.abs(directions) < NOISE] = 0.0
-        moves = directions.any(axis=1)
         counted = moves[level.columns]
-        if not counted.any():
+        if not np.count_nonzero(counted):
             continue
-        weight = np.maximum(level.size[counted], 1e-6) ** -0.5
+        size, target = level.terms()
+        weight = np.maximum(size[counted], 1e-6) ** -0.5
         columns = level.columns[counted]
-        gap = weight * (level.target[counted] - value[columns])
+        gap = weight * (target[counted] - value[columns])
         left, singular, right = _svd(weight[:, None] * directions[columns])
         rank = int((singular > NOISE * singular[0]).sum())
         # In these coordinates the level is |u - goal|², and does not depend on the others, v.
@@ -54,7 +55,14 @@ def break_ties(
         if rank == len(right):
             break
         directions = directions @ right[rank:].T
+        moves = _moves(directions)
     return value
+
+
+def _moves(directions: Floats) -> Mask:
+    """Clear the directions of noise, and tell which variables they change."""
+    directions[np.abs(directions) < NOISE] = 0.0
+    return directions.any(axis=1)
 
 
 def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
@@ -81,13 +89,14 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
     weights[:rank] = 1.0
     for _ in range(PROXIMAL_STEPS):
         centre = np.concatenate([goal, z[rank:]])
-        for tolerance in (1e-10, 1e-8, 1e-6):
+        for tolerance, margin in ATTEMPTS:
+            spare = margin * np.linspace(0.5, 1.0, len(low)) if margin else 0.0
             z, _, flag, _ = daqp.solve(
                 np.diag(weights),
                 -weights * centre,
                 steps,
-                high,
-                low,
+                high + spare,
+                low - spare,
                 primal_tol=tolerance,
                 iter_limit=100 * size + 1000,
             )

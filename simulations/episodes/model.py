@@ -7,7 +7,7 @@ from typing import Any
 import mesa
 import numpy as np
 
-from tieline.agents import Result
+from tieline.agents import Participant
 from tieline.agents.tso import Statement, TSOAgent
 from tieline.markets import ImbalanceRule, Market, MarketError, PricingRule, Schedule, ShortfallError
 from tieline.markets.balancing import balance
@@ -18,6 +18,7 @@ from tieline.markets.settlement import Settlement
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.gates import Gates
 from tieline.simulations.episodes.lineup import DesignLike, Strategies, assign_strategies, create_design
+from tieline.simulations.episodes.notices import Notices
 from tieline.simulations.episodes.period import When, period
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError
@@ -70,7 +71,9 @@ class MarketModel(mesa.Model):
         )
         self.hour = self._first_hour = period(system, start=start, hours=1).start
         self.design = create_design(system.case, design)
-        self._units = [asset.create_agent(self) for asset in system.assets]
+        self._units: list[Participant] = []
+        self._notices = Notices(self._units)
+        self._units += [asset.create_agent(self) for asset in system.assets]
         for index, (agent, strategy) in enumerate(
             zip(self._units, assign_strategies(system, strategies), strict=True)
         ):
@@ -108,7 +111,7 @@ class MarketModel(mesa.Model):
         foreseen = self._realize(statement) if self.design.sees_realized_wind else None
         market, schedule = self._clear(statement, foreseen)
         self._outcome = self._balance(market, schedule, self._realize(statement))
-        self._tell_agents(self._outcome)
+        self._notices.publish(self._outcome)
         if self.datacollector is not None:
             self.datacollector.collect(self)
         self.hour += 1
@@ -178,7 +181,7 @@ class MarketModel(mesa.Model):
             raise ShortfallError(
                 f"{type(self.design).__name__} is infeasible in {when}: " + "; ".join(map(str, shortfalls))
             )
-        return Outcome(
+        outcome = Outcome(
             hour=self.hour,
             load_mw=realization.load_mw if self.design.sees_realized_wind else market.load_mw,
             capacity_mw=market.capacity_mw,
@@ -186,31 +189,10 @@ class MarketModel(mesa.Model):
             schedule=schedule,
             realization=realization,
             dispatch=dispatch,
-            ledger=self._settlement.settle(schedule, realization, dispatch, self._gates.true_costs()),
+            costs=self._gates.true_costs(),
+            settlement=self._settlement,
             shortfalls=shortfalls,
         )
-
-    def _tell_agents(self, outcome: Outcome) -> None:
-        schedule, reserves, ledger = outcome.schedule, outcome.schedule.reserves, outcome.ledger
-        reserve_price = reserves.price[self.network.bus_area].T
-        prices = np.array(
-            [
-                schedule.price,
-                *reserve_price,
-                outcome.dispatch.price,
-                ledger.surplus_price,
-                ledger.deficit_price,
-            ]
-        )
-        units = len(self._units)
-        table = np.array(
-            [
-                *(schedule.output_mw, reserves.up_mw, reserves.down_mw, outcome.dispatch.output_mw),
-                *prices[:, self._system.fleet.bus],
-                *(ledger.revenue[:, :units].sum(axis=0), ledger.cost[:, :units].sum(axis=0)),
-            ]
-        )
-        for agent, result in zip(self._units, map(Result, *table.tolist()), strict=True):
-            agent.result = result
-            agent.hear(result)
-            agent.strategy.learn(agent, result)
+        if not self._settlement.settles_many:
+            _ = outcome.ledger  # A plugin's rule may keep state, so it is called in its own hour.
+        return outcome

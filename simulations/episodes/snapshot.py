@@ -36,7 +36,8 @@ class Unsaveable(Exception):
 
 def _stateful(model: "MarketModel") -> list[Any]:
     rules = model._settlement
-    return [model.design, rules.pricing, rules.imbalance, model.rng, model.random, *map(vars, model.agents)]
+    plugins = model.design, rules.pricing, rules.imbalance
+    return [*plugins, model.rng, model.random, model._notices.all(), *map(vars, model.agents)]
 
 
 def _shared(model: "MarketModel") -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tieline.agents import FlexibleDemand, Generator, Storage, WindFarm
 from tieline.networks.network import Floats
-from tieline.simulations.results.outcome import Outcome
+from tieline.simulations.results.outcome import Outcome, ledgers
 
 if TYPE_CHECKING:
     from tieline.simulations.episodes.system import System
@@ -75,7 +75,8 @@ def measure(system: "System", outcomes: Sequence[Outcome]) -> Measures:
     up, down = stack("schedule.reserves.up_mw"), stack("schedule.reserves.down_mw")
     load, shed, spill = stack("realization.load_mw"), stack("dispatch.shed_mw"), stack("dispatch.spill_mw")
     planned, flow = stack("schedule.flow_mw"), stack("dispatch.flow_mw")
-    revenue, cost = stack("ledger.revenue"), stack("ledger.cost")
+    ledger = ledgers(outcomes)
+    revenue, cost = ledger.revenue, ledger.cost
     in_area = np.eye(len(network.areas))[network.bus_area[system.fleet.bus]]
     floors = cost.sum(axis=2)
     hours = {
@@ -104,8 +105,8 @@ def measure(system: "System", outcomes: Sequence[Outcome]) -> Measures:
             "lost_load_mw": shed,
             "day_ahead_price": stack("schedule.price"),
             "balancing_price": stack("dispatch.price"),
-            "surplus_price": stack("ledger.surplus_price"),
-            "deficit_price": stack("ledger.deficit_price"),
+            "surplus_price": ledger.surplus_price,
+            "deficit_price": ledger.deficit_price,
         },
         "lines": {"schedule_mw": planned, "flow_mw": flow, "loss_mw": np.abs(flow) * network.loss_share},
         "reserves": {

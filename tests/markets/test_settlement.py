@@ -204,6 +204,23 @@ def test_every_floor_sums_to_zero_in_every_hour(design, pricing, imbalance):
 
 
 @shortfalls_expected
+@pytest.mark.parametrize("seed", range(3))
+def test_settling_many_hours_at_once_equals_settling_each(seed):
+    class OwnPayAsBid(PricingRule):
+        def payments(self, *, floor, at_price, as_bid):
+            assert as_bid.ndim == 1
+            return as_bid
+
+    case = varied_case(seed, hours=8, stressed=True)
+    options = {"seed": seed, "imbalance": "dual", "strategies": {"area:A": "learning"}}
+    designs = ["sequential", "perfect-information"]
+    many, each = (
+        run(case, designs, pricing=rule, **options).ledger for rule in ("pay-as-bid", OwnPayAsBid())
+    )
+    assert many[[*FLOORS, "cost"]].to_numpy() == approx(each[[*FLOORS, "cost"]].to_numpy(), abs=1e-7)
+
+
+@shortfalls_expected
 @pytest.mark.parametrize("draws", [None, 6])
 def test_expectations_sum_to_zero_too(draws):
     evaluation = evaluate(varied_case(3), draws=draws, pricing="pay-as-bid", imbalance="dual")
