@@ -15,8 +15,6 @@ from tieline.networks.network import Floats, Indices, Mask
 NOISE = 1e-9
 PROXIMAL_WEIGHT = 1e-4
 PROXIMAL_STEPS = 30
-ATTEMPTS = (1e-10, 0.0), (1e-9, 1e-8), (1e-8, 1e-7), (1e-6, 1e-6)
-"""Tolerances and margins in MW. DAQP can stall where many bounds meet, and uneven margins part them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,16 +87,16 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
     weights[:rank] = 1.0
     for _ in range(PROXIMAL_STEPS):
         centre = np.concatenate([goal, z[rank:]])
-        for tolerance, margin in ATTEMPTS:
-            spare = margin * np.linspace(0.5, 1.0, len(low)) if margin else 0.0
+        for tolerance in (1e-10, 1e-8, 1e-6):
             z, _, flag, _ = daqp.solve(
                 np.diag(weights),
                 -weights * centre,
                 steps,
-                high + spare,
-                low - spare,
+                high,
+                low,
                 primal_tol=tolerance,
                 iter_limit=100 * size + 1000,
+                cycle_tol=10 * size + 100,  # Steps that move only `v` gain little, and look like cycling.
             )
             if flag == 1:
                 break
