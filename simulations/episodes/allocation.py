@@ -66,10 +66,11 @@ class Assessed(Design):
     """Another design, with the expected cost of its last hour on record."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self._score, self._expected = design, 0.0, 0.0
+        self.design, self.options = type(design).__name__, dict(vars(design))  # What the results record.
+        self._design, self._score, self._expected = design, 0.0, 0.0
 
     def clear(self, market: Market) -> Schedule:
-        schedule = self.design.clear(market)
+        schedule = self._design.clear(market)
         self._expected = market.expectation(schedule).cost
         self._score = score(schedule, self._expected)
         return schedule

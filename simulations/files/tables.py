@@ -70,7 +70,12 @@ class Table:
         if column == 0 and fold(header) in ("", "unnamed: 0", "index"):
             return all(cell.isdigit() for cell in self.columns[0])
         ignored = _REMARKS | {fold(name) for name in self.options.ignore_columns}
-        return header.startswith("#") or fold(header) in ignored
+        return _is_comment(header) or fold(header) in ignored
+
+
+def _is_comment(cell: str) -> bool:
+    """A spreadsheet's error, such as `#REF!`, stands where data was, and is no comment."""
+    return cell.startswith("#") and not re.fullmatch(r"#(N/A|NV|[A-Z/0_]+[!?])", cell)
 
 
 def fold(text: str) -> str:
@@ -198,7 +203,7 @@ def _header_position(rows: list[Row], known: set[str], options: ReadOptions, lab
 def _assemble(
     label: str, header: list[str], body: list[Row], delimiter: str | None, options: ReadOptions
 ) -> Table:
-    body = [row for row in body if not (row[1][0].startswith("#") and _filled(row[1]) == 1)]
+    body = [row for row in body if not (_is_comment(row[1][0]) and _filled(row[1]) == 1)]
     width = max(n for n, cell in enumerate(header) if cell) + 1
     limits.require(f"{label}, cells", width * len(body), limits.CELLS)
     short = [number for number, cells in body if len(cells) < width]

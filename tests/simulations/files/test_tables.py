@@ -111,6 +111,7 @@ REFUSALS = {
     "as the decimal mark throughout": EUROPEAN.replace("-3", "3.5"),
     "row 2: found 5 cells.*needs quotes": CLEAN.replace("20.25", "20,25"),
     "row 2, column price: found '20%'.*0.15 for 15%": CLEAN.replace("20.25", "20%"),
+    "column #REF!": "generator,bus,capacity_mw,price,#REF!\n001,NA,1200.5,20.25,5\n",
     "row 3, column price: found '#DIV/0!'": CLEAN.replace("-3", "#DIV/0!"),
     "row 2: cannot be split": CLEAN.replace("001", '"001'),
     "row 3: not valid UTF-8": CLEAN.encode().replace(b"80", b"8\xff0"),
