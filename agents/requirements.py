@@ -30,7 +30,7 @@ class Portfolio:
         if count < 2:
             return
         weight = spread_mw + 1e-6 * (spread_mw.max() or 1.0)
-        loading = correlation @ weight / np.sqrt(max(weight @ correlation @ weight, 1e-30))
+        loading = correlation @ weight / np.sqrt(max(float(weight @ correlation @ weight), 1e-30))
         if loading.min() < 0.05 and correlation.min() < 0:  # No factor raises every source.
             self._samples = _sobol(count, 2**18) @ square_root(correlation)
             return

@@ -85,5 +85,5 @@ class Conformance:
 
 
 def _over(excess: Floats, names: Sequence[str], what: str) -> Iterator[str]:
-    for k in np.flatnonzero(~(excess <= TOLERANCE_MW)):
+    for k in np.flatnonzero(~(excess <= TOLERANCE_MW)).tolist():
         yield f"{what} {names[k]!r} (by {excess[k]:.6g} MW)"

@@ -209,7 +209,7 @@ def _offers_reserve(offer: Offer) -> bool:
 def _layout(fleet: Fleet, items: Sequence[Offer], at_least: Layout | None) -> Layout:
     widths = np.array([max(len(offer.blocks), 1) for offer in items], np.intp)
     has_reserve = np.array([_offers_reserve(offer) for offer in items], bool)
-    for i in np.flatnonzero(fleet.is_farm & ((widths > 1) | has_reserve)):
+    for i in np.flatnonzero(fleet.is_farm & ((widths > 1) | has_reserve)).tolist():
         raise OfferError(f"farm {fleet.names[i]!r} may offer one block and no reserve; got {items[i]}")
     if at_least is not None:
         widths = np.maximum(widths, np.array(at_least.widths, np.intp))

@@ -64,7 +64,7 @@ class Search:
         here, noise = costs[1:-1], WORTHWHILE * _size(self.least)
         lower, higher = np.minimum(costs[:-2], costs[2:]), np.maximum(costs[:-2], costs[2:])
         valleys = np.flatnonzero((here <= lower + noise) & (here < higher - noise))
-        for k in sorted(valleys, key=lambda k: here[k])[:VALLEYS]:
+        for k in sorted(valleys.tolist(), key=lambda k: here[k])[:VALLEYS]:
             bounds = grid[max(k - 1, 0)], grid[min(k + 1, steps)]
             minimize_scalar(along, bounds=bounds, method="bounded", options={"xatol": 3e-4})
 

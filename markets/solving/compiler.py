@@ -84,7 +84,9 @@ class Compiled:
         return bounds, varying
 
     def _tabulate(self, expressions: list[Any]) -> tuple[sparse.csr_array, list[tuple[int, Any]]]:
-        starts, positions, values, nonlinear = [0], [], [], []
+        starts, nonlinear = [0], []
+        positions: list[int] = []
+        values: list[float] = []
         for k, expression in enumerate(expressions):
             affine = self._affine(expression)
             if affine is None:

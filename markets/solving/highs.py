@@ -1,6 +1,7 @@
 """One linear program kept alive in HiGHS, so that each solve starts from the last basis."""
 
 from functools import lru_cache
+from typing import Any
 
 import highspy
 import numpy as np
@@ -23,7 +24,7 @@ class WarmLP:
         self.cost, self.lower, self.upper = cost, lower, upper
         self.value = self.dual = np.zeros(0)
         self._index = np.arange(n, dtype=np.int32)
-        self.highs = _new_highs()
+        self.highs: Any = _new_highs()  # Its type stubs lack methods that it has.
         self.highs.setOptionValue("presolve", "on" if n > PRESOLVE_ABOVE_COLUMNS else "off")
         self.highs.addVars(n, lower[:n], upper[:n])
         self.highs.changeColsCost(n, self._index, cost)

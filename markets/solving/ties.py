@@ -60,7 +60,7 @@ def break_ties(
 def _moves(directions: Floats) -> Mask:
     """Clear the directions of noise, and tell which variables they change."""
     directions[np.abs(directions) < NOISE] = 0.0
-    return directions.any(axis=1)
+    return np.asarray(directions.any(axis=1))
 
 
 def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:

@@ -97,7 +97,10 @@ class Draws:
 
     def known_outages(self, hour: int) -> Mask:
         """Units that failed in an earlier hour and are not yet repaired."""
-        return self._down.at(hour).all(axis=0) if self._failing else self._none
+        if not self._failing:
+            return self._none
+        before, now = self._down.at(hour)
+        return before & now
 
     def trips(self, hour: int) -> Mask:
         """Units that fail in this hour, after the gates have closed."""
