@@ -11,7 +11,7 @@ from tieline.agents.forecasts import SCORES, Forecast, look_up
 from tieline.agents.requirements import Portfolio
 from tieline.markets.conditions import Scenarios
 from tieline.networks import Network
-from tieline.networks.network import Floats, Indices
+from tieline.networks.network import Floats, Indices, read_only
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,8 +68,10 @@ class Statement:
         forecasts: Sequence[Forecast],
         draw_scores: Callable[[], Floats],
     ) -> None:
-        self.hour, self.load_mw, self.capacity_mw = hour, load_mw, capacity_mw
-        self.reserve_share = tso.reserve_share * network.is_tie
+        self.hour, self.load_mw, self.capacity_mw = hour, read_only(load_mw), read_only(capacity_mw)
+        self.reserve_share = read_only(tso.reserve_share * network.is_tie)
+        if not all(0 <= share <= 1 for share in self.reserve_share.tolist()):
+            raise ValueError(f"the TSO's reserve_share is {tso.reserve_share}; expected shares from 0 to 1")
         self.forecasts = forecasts
         self._network, self._uncertainty, self._draw_scores = network, uncertainty, draw_scores
 
@@ -94,18 +96,18 @@ class Statement:
 
     @cached_property
     def system_requirement_mw(self) -> Floats:
-        return self._requirement(-1)
+        return read_only(self._requirement(-1))
 
     @cached_property
     def area_requirement_mw(self) -> Floats:
-        return np.array([self._requirement(area) for area in range(len(self._network.areas))])
+        return read_only(np.array([self._requirement(area) for area in range(len(self._network.areas))]))
 
     @cached_property
     def scenarios(self) -> Scenarios:
         scores = self._draw_scores()
         wind, load = self.outcomes(scores)
         probability, wind = self._uncertainty.fixed_scenarios or (np.full(len(scores), 1 / len(scores)), wind)
-        return Scenarios(probability=probability, wind_mw=wind, load_mw=load)
+        return Scenarios(probability=read_only(probability), wind_mw=read_only(wind), load_mw=read_only(load))
 
     def outcomes(self, scores: Floats) -> tuple[Floats, Floats]:
         """Equation (7): farm outputs and bus loads, for correlated normal scores by draw and source."""

@@ -3,7 +3,7 @@
 from tieline.markets import blocks
 from tieline.markets.auction import Auction
 from tieline.markets.errors import MarketError, ShortfallError
-from tieline.markets.market import Design, Market
+from tieline.markets.market import Design, Expectation, Market
 from tieline.markets.offers import Offer, Offers
 from tieline.markets.outcomes import Reserves, Schedule
 from tieline.markets.settlement import ImbalanceRule, PricingRule
@@ -11,6 +11,7 @@ from tieline.markets.settlement import ImbalanceRule, PricingRule
 __all__ = [
     "Auction",
     "Design",
+    "Expectation",
     "ImbalanceRule",
     "Market",
     "MarketError",

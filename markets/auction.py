@@ -41,7 +41,7 @@ class Input:
 class TieRule:
     variable: Any
     size: Source
-    target: Source | None
+    target: Source
     rank: int
 
 
@@ -61,6 +61,8 @@ class Declarations:
     data: Data | None
     decompose: bool
     inputs: dict[str, Input] = field(default_factory=dict)
+    arguments: set[str] = field(default_factory=set)
+    """What `Market.solve` may be given."""
     costs: list[Any] = field(default_factory=list)
     ties: list[TieRule] = field(default_factory=list)
     slacks: list[Slack] = field(default_factory=list)
@@ -89,9 +91,15 @@ class Auction(pyo.ConcreteModel):
     def input(self, name: str, source: Source | None = None) -> Any:
         """A mutable parameter, indexed like its array, that is read afresh at every solve.
 
-        Its value is the argument `name` of `Market.solve`, or else `source(data)`.
+        Its value is the argument `name` of `Market.solve`, or else `source(data)`. Names that start
+        with an underscore are the blocks' own.
         """
         declared = self.declared
+        if name in declared.inputs and source not in (None, declared.inputs[name].source) and name[0] != "_":
+            raise MarketError(
+                f"input {name!r} of {self.name} has two sources; rename yours, or pass {name}=... to solve"
+            )
+        declared.arguments.add(name)
         if name not in declared.inputs:
             assert declared.data is not None
             values = np.asarray(_read(name, source, declared.data), float)
@@ -105,20 +113,30 @@ class Auction(pyo.ConcreteModel):
         """Add a term to the objective, which is minimized."""
         self.declared.costs.append(expression)
 
-    def break_ties(self, variable: Any, *, size: Source, target: Source | None = None, rank: int = 1) -> None:
+    def break_ties(
+        self, variable: Any, *, size: Source | ArrayLike, target: Source | ArrayLike = 0.0, rank: int = 1
+    ) -> None:
         """Among equally cheap solutions, minimize the sum of `(variable - target)² / size`.
 
-        With no target that shares pro rata to `size`. Lower ranks are settled first.
+        With no target that shares pro rata to `size`. Lower ranks are settled first. Both may be a
+        number, an array, or a function of the solve's data that gives one.
         """
-        self.declared.ties.append(TieRule(variable, size, target, rank))
+        self.declared.ties.append(TieRule(variable, _source(size), _source(target), rank))
 
     def shortfall(
-        self, name: str, *, floor: str, kind: str, places: Sequence[str], price: Callable[[Data], float]
+        self,
+        name: str,
+        *,
+        floor: str,
+        kind: str,
+        places: Sequence[str],
+        price: Callable[[Data], float] | float,
     ) -> Any:
         """A variable by place that is 0 unless the hour is infeasible, and then costs `price` $/MW."""
+        places, price = [places] if isinstance(places, str) else list(places), _source(price)
         variable = pyo.Var(range(len(places)), within=pyo.NonNegativeReals)
         self.add_component(name, variable)
-        self.add_cost(self.input(f"{name}_price", price) * pyo.quicksum(variable.values()))
+        self.add_cost(self.input(f"_{name}_price", price) * pyo.quicksum(variable.values()))
         self.declared.slacks.append(Slack(variable, floor, kind, places, price))
         return variable
 
@@ -134,6 +152,10 @@ def build(formulation: Formulation, data: Data, *, decompose: bool) -> Auction:
     model.objective = pyo.Objective(expr=sum(model.declared.costs))
     model.declared.data = None
     return model
+
+
+def _source(value: Any) -> Callable[[Data], Any]:
+    return value if callable(value) else lambda _: value
 
 
 def _read(name: str, source: Source | None, data: Data) -> Any:

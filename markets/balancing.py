@@ -23,6 +23,7 @@ def balancing(m: Auction) -> None:
     """
     load, sheddable = m.input("load_mw"), m.input("sheddable_mw")
     buses = range(len(load))
+    m.declared.arguments |= {"planned_mw", "planned_flow_mw"}
     add_blocks(m, m.input("block_limits_mw"), None, m.input("minimum_mw"))  # (10c), (10d), (10i)
     add_flows(m, m, m.input("capacity_mw", lambda d: d.market.capacity_mw))  # (10e)-(10g), (10j)
     m.shed = pyo.Var(buses, bounds=lambda _, n: (0.0, sheddable[n]))  # (10h)

@@ -42,7 +42,7 @@ class Conformance:
             )
         declared = np.zeros(len(load_mw))
         for shortfall in schedule.shortfalls:
-            if shortfall.floor == "day-ahead":
+            if shortfall.floor == "day-ahead" and shortfall.place in self.network.bus_index:
                 declared[self.network.bus_index[shortfall.place]] += shortfall.mw
         yield from _over(
             np.abs(schedule.load_mw - load_mw) - declared, self._buses, "cleared load is not the demand at"

@@ -6,6 +6,7 @@ from typing import Any
 
 from tieline.markets.auction import Data, Formulation, build
 from tieline.markets.conditions import Rules
+from tieline.markets.errors import MarketError
 from tieline.markets.solution import Solution
 from tieline.markets.solving.decomposition import DecomposedProgram, NeedsWholeModel
 from tieline.markets.solving.program import Program
@@ -60,4 +61,7 @@ class Engine:
             self._programs[key] = program
             if len(self._programs) > MOST_PROGRAMS:
                 self._programs.popitem(last=False)
+        if not data.given.keys() <= (known := program.model.declared.arguments):
+            unknown, own = sorted(data.given.keys() - known), sorted(name for name in known if name[0] != "_")
+            raise MarketError(f"{program.model.name} has no input {unknown[0]!r}; expected one of {own}")
         return program

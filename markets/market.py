@@ -25,12 +25,12 @@ Gates = Callable[[bool, bool, Reserves | None, Schedule | None], Offers]
 class Expectation:
     """A schedule's expected cost over the scenarios, in $ at offered prices, and its expected lost load.
 
-    If a scenario cannot be balanced, `feasible` is False and the cost includes a heavy penalty.
+    `shortfall_mwh` is the expected energy that cannot be balanced. The cost has no penalty for it.
     """
 
     cost: float
     lost_load_mwh: float
-    feasible: bool
+    shortfall_mwh: float
 
 
 class Market:
@@ -101,19 +101,18 @@ class Market:
         fixed = (
             offers.minimum_cost.sum() + reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw).sum()
         )
-        cost, shed, infeasible = balanced.cost, balanced.shed_mw, balanced.infeasible
+        shed, short = balanced.shed_mw + balanced.deficit_mw, balanced.deficit_mw + balanced.surplus_mw
+        cost = balanced.cost + self.value_of_lost_load * (balanced.deficit_mw - EMERGENCY_FACTOR * short)
         for s in np.flatnonzero(balanced.burns):  # Only the real market keeps a lossy link one-way.
             wind, load = self.scenarios.wind_mw[s], self.scenarios.load_mw[s]
             tripped = np.zeros(len(offers.items), bool)
             real = balance(self, schedule, Realization(wind_mw=wind, load_mw=load, tripped=tripped))
-            shed[s], infeasible[s] = real.shed_mw.sum(), bool(real.shortfalls)
-            unbalanced = EMERGENCY_FACTOR * sum(shortfall.mw for shortfall in real.shortfalls)
-            cost[s] = offers.fill(real.output_mw) @ offers.block_price
-            cost[s] += self.value_of_lost_load * (shed[s] + unbalanced)
+            shed[s], short[s] = real.shed_mw.sum(), sum(shortfall.mw for shortfall in real.shortfalls)
+            cost[s] = offers.fill(real.output_mw) @ offers.block_price + self.value_of_lost_load * shed[s]
         return Expectation(
             cost=float(fixed + probability @ cost),
             lost_load_mwh=float(probability @ shed),
-            feasible=not infeasible.any(),
+            shortfall_mwh=float(probability @ np.where(short > 1e-6, short, 0.0)),
         )
 
     def _room_used(self, offers: Offers, reserves: Reserves, output_mw: Floats, flow_mw: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tieline.markets.auction import Data
 from tieline.markets.conditions import DOWN, UP
+from tieline.markets.errors import MarketError
 from tieline.markets.outcomes import Reserves, Schedule, Shortfall
 from tieline.networks.network import Floats
 
@@ -30,17 +31,17 @@ class Solution:
 
     def value(self, variable: str) -> Floats:
         """A variable's values, flat, in the order of its index."""
-        return self._values[self._compiled.columns[variable]]
+        return self._values[_find(self._compiled.columns, variable, "variable")]
 
     def dual(self, constraint: str) -> Floats:
         """What a unit more on the right-hand side of each row would add to the cost."""
-        return self._duals[self._compiled.rows[constraint]]
+        return self._duals[_find(self._compiled.rows, constraint, "constraint")]
 
     def _has(self, name: str) -> bool:
         return name in self._compiled.columns or name in self._compiled.rows
 
     def _input(self, name: str) -> Floats:
-        return np.asarray(self._compiled.model.declared.inputs[name].read(self._data), float)
+        return np.array(self._compiled.model.declared.inputs[name].read(self._data), float)
 
     def reserves(self) -> Reserves:
         """The reserve awards and prices. They are all 0 if the auction bought no reserve."""
@@ -49,6 +50,7 @@ class Solution:
         price = np.zeros((len(network.areas), 2))
         required = np.full_like(price, np.nan)
         exchange, rent = np.zeros((len(network.lines), 2)), np.zeros(len(network.lines))
+        energy_floors = ("day-ahead", "scenarios") if self._has("balance") else ()
         if self._has("reserve_up"):
             awards[:, offers.layout.reserve_units] = self.value("reserve_up"), self.value("reserve_down")
         if self._has("system_requirement"):
@@ -79,20 +81,22 @@ class Solution:
             required_mw=required,
             exchange_mw=exchange,
             rent=rent,
-            shortfalls=tuple(shortfall for shortfall in self.shortfalls if shortfall.floor == "reserve"),
+            shortfalls=tuple(
+                shortfall for shortfall in self.shortfalls if shortfall.floor not in energy_floors
+            ),
         )
 
     def schedule(self, *, reserves: Reserves | None = None, reserved_mw: Floats | None = None) -> Schedule:
         """The energy awards, flows and prices.
 
         Args:
-            reserves: from another auction; by default this one's.
+            reserves: from another auction; by default those that `solve` was given, or else its own.
             reserved_mw: line capacity allocated to reserve. By default it is what exchanged reserve
                 needs or, if the auction has scenarios, the most that any of them adds to the flow.
         """
         market, offers = self._data.market, self._data.offers
-        shortfalls = self.shortfalls + (reserves.shortfalls if reserves else ())
-        reserves = reserves or self.reserves()
+        reserves = reserves or self._data.given.get("reserves") or self.reserves()
+        earlier = [s for s in reserves.shortfalls if not any(s is own for own in self.shortfalls)]
         output, flow = offers.output(self.value("block")), self.value("flow")
         price, scenario_price = self.dual("balance"), self._scenario_price
         if scenario_price is not None:
@@ -107,9 +111,11 @@ class Solution:
             flow_mw=flow,
             price=price,
             reserves=reserves,
-            reserved_mw=reserves.exchange_mw if reserved_mw is None else reserved_mw,
+            reserved_mw=reserves.exchange_mw
+            if reserved_mw is None
+            else np.zeros_like(market.capacity_mw) + reserved_mw,
             scenario_price=scenario_price,
-            shortfalls=shortfalls,
+            shortfalls=(*self.shortfalls, *earlier),
         )
 
     @cached_property
@@ -118,3 +124,9 @@ class Solution:
             return None
         probability = self._data.market.scenarios.probability
         return self.dual("scenario_balance").reshape(len(probability), -1) / probability[:, None]
+
+
+def _find(spans: dict[str, slice], name: str, kind: str) -> slice:
+    if name not in spans:
+        raise MarketError(f"the auction has no {kind} {name!r}; it has {', '.join(spans)}")
+    return spans[name]

@@ -16,6 +16,12 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+def read_only(array: NDArray) -> NDArray:
+    """The same array, locked so that a plugin cannot change what others share."""
+    array.setflags(write=False)
+    return array
+
+
 class Network:
     """An immutable grid.
 
@@ -36,6 +42,9 @@ class Network:
         self.is_tie: Mask = self.bus_area[self.from_bus] != self.bus_area[self.to_bus]
         self.tie_areas: Indices = self.bus_area[np.column_stack([self.from_bus, self.to_bus])[self.is_tie]]
         self.loss_share: Floats = np.array([line.loss_share for line in self.lines], float)
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
 
     def _check(self) -> None:
         if not self.buses:

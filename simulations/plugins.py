@@ -71,7 +71,11 @@ class Registry:
                 raise InputError(f"{self.kind} {label}: unknown option {option!r}{suggestion(option, known)}")
         try:
             return made(**options or {})
-        except (TypeError, ValueError) as error:
+        except TypeError as error:
+            raise InputError(
+                f"{self.kind} {label}: cannot use the options {dict(options or {})}: {error}"
+            ) from error
+        except ValueError as error:
             raise InputError(f"{self.kind} {label}: {error}") from error
 
     def table(self) -> pd.DataFrame:

@@ -19,9 +19,9 @@ def energy_offers(m: Auction, *, wind_limit: Literal["offer", "capacity"] = "off
     schedule nearest the offer.
     """
     if wind_limit == "offer":
-        add_blocks(m, None, m.input("block_mw", lambda d: d.offers.block_mw))
+        add_blocks(m, None, m.input("_block_mw", lambda d: d.offers.block_mw))
     else:
-        add_blocks(m, None, m.input("block_mw", _up_to_capacity))
+        add_blocks(m, None, m.input("_block_mw", _up_to_capacity))
         farms = m.layout.farm_blocks
         m.break_ties(
             {b: m.block[b] for b in farms.tolist()},
@@ -34,7 +34,8 @@ def energy_offers(m: Auction, *, wind_limit: Literal["offer", "capacity"] = "off
 
 def energy_offers_around_reserves(m: Auction) -> None:
     """As `energy_offers`, within what the argument `reserves` leaves: (12c), (12d), (12e)."""
-    limits = m.input("block_limits_mw", lambda d: _around(d.offers, d.given["reserves"]))
+    m.declared.arguments.add("reserves")
+    limits = m.input("_block_limits_mw", lambda d: _around(d.offers, d.given["reserves"]))
     add_blocks(m, limits, None)
     m.break_ties(m.block, size=lambda d: d.offers.block_mw)
 
@@ -52,9 +53,9 @@ def energy_balance(m: Auction) -> None:
 def add_blocks(m: Auction, limits: Any, size: Any, minimum: Any = None) -> None:
     """Blocks between `limits[0]` and `limits[1]`, or else between 0 and `size`."""
     blocks = range(len(m.layout.owner))
-    price = m.input("block_price", lambda d: d.offers.block_price)
+    price = m.input("_block_price", lambda d: d.offers.block_price)
     if minimum is None:
-        minimum = m.input("minimum_mw", lambda d: d.offers.minimum_mw)
+        minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
     m.block = pyo.Var(
         blocks, bounds=lambda _, b: (0.0, size[b]) if limits is None else (limits[0, b], limits[1, b])
     )

@@ -26,7 +26,7 @@ def share_links(m: Auction, planned: str | None = None) -> None:
     m.break_ties(
         {k: m.flow[k] for k in links.tolist()},
         size=lambda d: d.market.capacity_mw[links].max(axis=1, initial=0.0),
-        target=None if planned is None else lambda d: d.given[planned][links],
+        target=0.0 if planned is None else lambda d: d.given[planned][links],
         rank=2,
     )
 

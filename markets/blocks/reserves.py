@@ -16,10 +16,10 @@ def reserve_offers(m: Auction) -> None:
     """
     units = m.layout.reserve_units
     m.reserve_units = pyo.Set(initialize=units.tolist())
-    up_mw = m.input("reserve_up_mw", lambda d: d.offers.reserve_up_mw)
-    down_mw = m.input("reserve_down_mw", lambda d: d.offers.reserve_down_mw)
-    up_price = m.input("reserve_up_price", lambda d: d.offers.reserve_up_price)
-    down_price = m.input("reserve_down_price", lambda d: d.offers.reserve_down_price)
+    up_mw = m.input("_reserve_up_mw", lambda d: d.offers.reserve_up_mw)
+    down_mw = m.input("_reserve_down_mw", lambda d: d.offers.reserve_down_mw)
+    up_price = m.input("_reserve_up_price", lambda d: d.offers.reserve_up_price)
+    down_price = m.input("_reserve_down_price", lambda d: d.offers.reserve_down_price)
     m.reserve_up = pyo.Var(m.reserve_units, bounds=lambda _, i: (0.0, up_mw[i]))
     m.reserve_down = pyo.Var(m.reserve_units, bounds=lambda _, i: (0.0, down_mw[i]))
     m.add_cost(
@@ -31,8 +31,8 @@ def reserve_offers(m: Auction) -> None:
 
 def headroom(m: Auction) -> None:
     """(8e), (8f), (9d), (9e): `p + R⁺ <= maximum` and `p - R⁻ >= minimum`."""
-    minimum = m.input("minimum_mw", lambda d: d.offers.minimum_mw)
-    maximum = m.input("maximum_mw", lambda d: d.offers.maximum_mw)
+    minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
+    maximum = m.input("_maximum_mw", lambda d: d.offers.maximum_mw)
     m.headroom = pyo.Constraint(
         m.reserve_units, rule=lambda _, i: m.output[i] + m.reserve_up[i] <= maximum[i]
     )
@@ -43,7 +43,7 @@ def headroom(m: Auction) -> None:
 
 def reserve_capacity(m: Auction) -> None:
     """(11d): `R⁺ + R⁻ <= maximum - minimum`, for an auction that buys no energy."""
-    span = m.input("span_mw", lambda d: d.offers.maximum_mw - d.offers.minimum_mw)
+    span = m.input("_span_mw", lambda d: d.offers.maximum_mw - d.offers.minimum_mw)
     m.reserve_capacity = pyo.Constraint(
         m.reserve_units, rule=lambda _, i: m.reserve_up[i] + m.reserve_down[i] <= span[i]
     )
@@ -131,7 +131,7 @@ def _shortfalls(m: Auction, name: str, places: list[str]) -> list[Any]:
         made.append(
             m.shortfall(f"{name}_{way}_missing", floor="reserve", kind=kind, places=places, price=_price)
         )
-        m.break_ties(made[-1], size=lambda _: np.ones(len(places)), rank=3)
+        m.break_ties(made[-1], size=1.0, rank=3)
     return made
 
 

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from tieline.markets.auction import Auction, Data
 from tieline.markets.blocks.energy import add_imbalance, by_bus
 from tieline.markets.blocks.grid import add_flows
+from tieline.markets.errors import MarketError
 from tieline.networks.network import Floats
 
 MOST_SCENARIO_GROUPS = 100
@@ -19,6 +20,8 @@ def expected_balancing(m: Auction) -> None:
     The fast method leaves the scenarios out of the model and adds their cost by cutting planes, so
     other constraints may refer to the first stage only.
     """
+    if m.component("headroom") is None:
+        raise MarketError(f"{m.name}: expected_balancing needs reserve_offers and headroom before it")
     if m.declared.decompose:
         _bands(m)
     else:
@@ -32,15 +35,15 @@ def _every_scenario(m: Auction) -> None:
     """
     layout, units, buses = m.layout, range(len(m.fleet.names)), range(len(m.network.buses))
     moving = [k for i in units if m.fleet.is_farm[i] or i in m.reserve_units for k in layout.blocks_of(i)]
-    limit = m.input("scenario_block_mw", _block_limits)
-    cost = m.input("scenario_cost", lambda d: np.outer(d.market.scenarios.probability, d.offers.block_price))
+    limit = m.input("_scenario_block_mw", _block_limits)
+    cost = m.input("_scenario_cost", lambda d: np.outer(d.market.scenarios.probability, d.offers.block_price))
     lost = m.input(
-        "scenario_lost_load", lambda d: d.market.scenarios.probability * d.market.value_of_lost_load
+        "_scenario_lost_load", lambda d: d.market.scenarios.probability * d.market.value_of_lost_load
     )
-    load = m.input("scenario_load_mw", lambda d: d.market.scenarios.load_mw)
-    sheddable = m.input("scenario_sheddable_mw", lambda d: np.maximum(d.market.scenarios.load_mw, 0.0))
-    capacity = m.input("scenario_capacity_mw", lambda d: d.market.capacity_mw)
-    minimum, price = m.input("minimum_mw"), m.input("block_price")
+    load = m.input("_scenario_load_mw", lambda d: d.market.scenarios.load_mw)
+    sheddable = m.input("_scenario_sheddable_mw", lambda d: np.maximum(d.market.scenarios.load_mw, 0.0))
+    capacity = m.input("_scenario_capacity_mw", lambda d: d.market.capacity_mw)
+    minimum, price = m.input("_minimum_mw"), m.input("_block_price")
     scenarios, supply = range(len(lost)), {}
     m.add_cost(-sum(price[k] * m.block[k] for k in moving))  # Each scenario pays for these itself.
 
@@ -76,7 +79,7 @@ def _bands(m: Auction) -> None:
     `recourse[g]` is the mean cost of a group of scenarios. The solver adds its cuts and its weight.
     """
     blocks = [b for i in m.reserve_units for b in m.layout.blocks_of(i)]
-    size = m.input("block_mw")
+    size = m.input("_block_mw")
     m.add_cost(-m.energy_cost)  # A scenario pays for its whole output, not for the change.
     m.band_low = pyo.Var(blocks, bounds=lambda _, b: (0.0, size[b]))
     m.band_high = pyo.Var(blocks, bounds=lambda _, b: (0.0, size[b]))

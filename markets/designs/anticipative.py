@@ -44,8 +44,7 @@ class SequentialAnticipative(Design):
             return clear_in_sequence(market, offers, share, trial=trial, area_requirement_mw=required)
 
         def cost(at: np.ndarray) -> float:
-            schedule = clear(at, trial=True)
-            return score(schedule, market.expectation(schedule).cost)
+            return score(market, clear(at, trial=True))
 
         search = Search(cost, point(0.0, rule))
         search.cost(point(market.reserve_share[ties], rule))

@@ -50,8 +50,6 @@ class SequentialMarketBased(Design):
         ).reserves()
         offers = market.open_gate(energy=True, reserves=reserves)
         left = np.maximum(market.capacity_mw - reserves.exchange_mw, 0.0)
-        schedule = market.solve(energy_auction, offers, reserves=reserves, capacity_mw=left).schedule(
-            reserves=reserves
-        )
+        schedule = market.solve(energy_auction, offers, reserves=reserves, capacity_mw=left).schedule()
         self._prices[market.hour] = schedule.price.tolist()
         return schedule

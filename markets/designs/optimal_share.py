@@ -24,8 +24,7 @@ class SequentialOptimalShare(Design):
         offers = market.open_gate(reserve=True)
 
         def cost(share: np.ndarray) -> float:
-            schedule = clear_in_sequence(market, offers, share, trial=True)
-            return score(schedule, market.expectation(schedule).cost)
+            return score(market, clear_in_sequence(market, offers, share, trial=True))
 
         search = Search(cost, np.zeros(len(market.reserve_share)))
         search.cost(market.reserve_share)

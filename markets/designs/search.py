@@ -10,10 +10,12 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.stats import qmc
 
-from tieline.markets import Schedule
+from tieline.markets import Expectation, Market, Schedule
 
 INFEASIBLE = 1e9
 """Added to the cost of a schedule with shortfalls, so that any feasible one is preferred."""
+UNBALANCED = 20.0
+"""Times the value of lost load: the penalty on energy that a scenario cannot balance."""
 VALLEYS = 3
 PASSES = 3
 WORTHWHILE = 1e-7
@@ -21,10 +23,12 @@ WORTHWHILE = 1e-7
 EQUAL = 1e-11
 
 
-def score(schedule: Schedule, expected_cost: float) -> float:
+def score(market: Market, schedule: Schedule, expected: Expectation | None = None) -> float:
     """What a search minimizes: the expected cost, with a penalty for shortfalls."""
+    expected = expected or market.expectation(schedule)
     penalty = sum(shortfall.mw * shortfall.price for shortfall in schedule.shortfalls)
-    return expected_cost + penalty + INFEASIBLE * bool(schedule.shortfalls)
+    penalty += UNBALANCED * market.value_of_lost_load * expected.shortfall_mwh
+    return expected.cost + penalty + INFEASIBLE * bool(schedule.shortfalls)
 
 
 def _size(cost: float) -> float:

@@ -31,7 +31,7 @@ def clear_in_sequence(
     energy = market.solve(
         energy_auction, offers, reserves=reserves, capacity_mw=market.capacity_mw - reserved
     )
-    return energy.schedule(reserves=reserves, reserved_mw=reserved)
+    return energy.schedule(reserved_mw=reserved)
 
 
 class Sequential(Design):

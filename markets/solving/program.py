@@ -123,6 +123,9 @@ def _join(arrays: list[Indices]) -> Indices:
 
 
 def _terms(rules: list[tuple[TieRule, Indices]], data: Data) -> tuple[Floats, Floats]:
-    sizes = [rule.size(data) for rule, _ in rules]
-    targets = [rule.target(data) if rule.target else np.zeros(len(columns)) for rule, columns in rules]
-    return np.concatenate(sizes, axis=None), np.concatenate(targets, axis=None)
+    size, target = np.empty((2, sum(len(columns) for _, columns in rules)))
+    start = 0
+    for rule, columns in rules:
+        span = slice(start, start := start + len(columns))
+        size[span], target[span] = np.ravel(rule.size(data)), np.ravel(rule.target(data))
+    return size, target

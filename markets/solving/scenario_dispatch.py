@@ -30,9 +30,15 @@ class Balanced:
     duals: Floats
     flow_mw: Floats
     shed_mw: Floats
-    infeasible: Mask
+    deficit_mw: Floats
+    surplus_mw: Floats
+    """What could not be balanced. `cost` counts both at the emergency price."""
     burns: Mask
     """Whether a lossy link runs both ways, which the real balancing market does not allow."""
+
+    @property
+    def infeasible(self) -> Mask:
+        return self.deficit_mw + self.surplus_mw > 1e-6
 
 
 class ScenarioDispatch:
@@ -108,10 +114,11 @@ class ScenarioDispatch:
 
         all_costs = np.concatenate([cost, link_cost])
         x, duals, activity, failed = self._optimize(market, injection, all_costs, lower, upper, demand)
-        emergency = np.zeros(count)
+        unbalanced = np.zeros((count, 2))
         if failed.any():
             rescued = self._rescue(market, injection, all_costs, lower[failed], upper[failed], demand[failed])
-            x[failed], duals[failed], activity[failed], emergency[failed] = rescued
+            x[failed], duals[failed], activity[failed], unbalanced[failed] = rescued
+        emergency = EMERGENCY_FACTOR * market.value_of_lost_load * unbalanced.sum(axis=1)
 
         sent = x[:, len(at) :] @ (link[:, None] == np.arange(len(self._line)))
         flow = (sent * self._sign) @ (self._line[:, None] == np.arange(len(self.network.lines)))
@@ -124,7 +131,8 @@ class ScenarioDispatch:
             duals=duals,
             flow_mw=flow,
             shed_mw=x[:, len(blocks) : len(at)].sum(axis=1),
-            infeasible=emergency > 1e-6 * EMERGENCY_FACTOR * market.value_of_lost_load,
+            deficit_mw=unbalanced[:, 0],
+            surplus_mw=unbalanced[:, 1],
             burns=(both_ways > 1e-6).any(axis=1),
         )
 
@@ -170,7 +178,7 @@ class ScenarioDispatch:
     def _rescue(
         self, market: "Market", injection: Floats, cost: Floats, lower: Floats, upper: Floats, demand: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Solve again with a dear deficit and surplus at each bus. The last result is what they cost."""
+        """Solve again with a dear deficit and surplus at each bus. The last result holds their sums."""
         buses, n = injection.shape
         price = EMERGENCY_FACTOR * market.value_of_lost_load
         ample = np.abs(demand).sum(axis=1).max() + np.abs(self._offset).sum() * 10 + 1e3
@@ -182,7 +190,8 @@ class ScenarioDispatch:
             np.hstack([upper, np.full((len(lower), 2 * buses), ample)]),
             demand,
         )
-        return x[:, :n], duals, activity, price * np.where(failed, ample, x[:, n:].sum(axis=1))
+        unbalanced = x[:, n:].reshape(len(x), 2, buses).sum(axis=2)
+        return x[:, :n], duals, activity, np.where(failed[:, None], ample, unbalanced)
 
     def lower_bounds(
         self, market: "Market", offers: Offers, scenario: np.ndarray, duals: Floats

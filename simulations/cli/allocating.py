@@ -35,7 +35,7 @@ def allocate(
     overrides: Overrides = None,
     strategies: StrategyRules = None,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the three policies' tables and report.")
+        Path | None, typer.Option(help="A folder for the answer, and the policies' tables and report.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

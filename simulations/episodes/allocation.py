@@ -11,8 +11,9 @@ import pandas as pd
 
 from tieline.markets import Design, Market, Schedule
 from tieline.markets.designs import SequentialOptimalShare
-from tieline.markets.designs.search import INFEASIBLE, Search, score
+from tieline.markets.designs.search import Search, score
 from tieline.markets.designs.sequential import clear_in_sequence
+from tieline.networks import Network
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.identity import case_fingerprint
 from tieline.simulations.episodes.lineup import Strategies, create_design
@@ -20,7 +21,8 @@ from tieline.simulations.episodes.period import When, period
 from tieline.simulations.episodes.running import Progress, run
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError, TielineWarning
-from tieline.simulations.results.folder import refuse_others
+from tieline.simulations.files.writing import write_csv
+from tieline.simulations.results.folder import atomic, refuse_others
 from tieline.simulations.results.results import Results
 
 STEPS = 20
@@ -32,7 +34,8 @@ class Allocation:
     """The case's own X (`current`), the `best-fixed` X for the period, and the `hourly` best X.
 
     Attributes:
-        summary: by policy. `expected_cost` and `expected_saving` are in-sample, at offered prices.
+        summary: by policy. `expected_cost`, `expected_saving` and `expected_shortfall_mwh` are
+            in-sample, at offered prices.
             `realized_cost`, `realized_saving` with its 95% interval `low` to `high`, and
             `lost_load_mwh` are out-of-sample. Savings are against `current`, in $ for the period.
         shares: X by tie-line: `current`, `best_fixed`, and the `hourly_min`, `_mean` and `_max`.
@@ -55,11 +58,12 @@ class Allocation:
 class FixedShares(Design):
     """Sequential, with these X by line in place of the TSO's."""
 
-    def __init__(self, shares: Floats) -> None:
-        self.shares = shares.tolist()
+    def __init__(self, network: Network, shares: Floats) -> None:
+        self.shares = {network.lines[k].name: float(shares[k]) for k in np.flatnonzero(network.is_tie)}
 
     def clear(self, market: Market) -> Schedule:
-        return clear_in_sequence(market, market.open_gate(reserve=True), np.array(self.shares))
+        shares = np.array([self.shares.get(line.name, 0.0) for line in market.network.lines])
+        return clear_in_sequence(market, market.open_gate(reserve=True), shares)
 
 
 class Assessed(Design):
@@ -67,16 +71,25 @@ class Assessed(Design):
 
     def __init__(self, design: Design) -> None:
         self.design, self.options = type(design).__name__, dict(vars(design))  # What the results record.
-        self._design, self._score, self._expected = design, 0.0, 0.0
+        self._design = design
+        self._last: dict[str, float] = {}
 
     def clear(self, market: Market) -> Schedule:
         schedule = self._design.clear(market)
-        self._expected = market.expectation(schedule).cost
-        self._score = score(schedule, self._expected)
+        expected = market.expectation(schedule)
+        self._last = {
+            "expected_cost": expected.cost,
+            "expected_shortfall_mwh": expected.shortfall_mwh + sum(s.mw for s in schedule.shortfalls),
+            "score": score(market, schedule, expected),
+        }
         return schedule
 
 
-REPORTERS = {"expected_cost": lambda m: m.design._expected, "score": lambda m: m.design._score}
+EXPECTED = {
+    "expected_cost": lambda model: model.design._last["expected_cost"],
+    "expected_shortfall_mwh": lambda model: model.design._last["expected_shortfall_mwh"],
+}
+REPORTERS = {**EXPECTED, "score": lambda model: model.design._last["score"]}
 
 
 def allocate(
@@ -117,11 +130,12 @@ def allocate(
     def cost(shares: Floats) -> float:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TielineWarning)
-            trial = run(system.case, Assessed(FixedShares(shares)), model_reporters=REPORTERS, **options)
+            trial = run(
+                system.case, Assessed(FixedShares(network, shares)), model_reporters=REPORTERS, **options
+            )
         reports = trial.model_reports
-        trials.append(
-            [*shares[ties], reports["expected_cost"].sum(), (reports["score"] > INFEASIBLE / 2).sum()]
-        )
+        infeasible = (reports["expected_shortfall_mwh"] > 0).sum()
+        trials.append([*shares[ties], reports["expected_cost"].sum(), infeasible])
         if progress is not None:
             progress(
                 len(trials), len(trials) + max(TYPICAL_TRIALS - len(trials), 0) + 2 * TYPICAL_TRIALS // 3
@@ -131,14 +145,14 @@ def allocate(
     search = Search(cost, system.reserve_share)
     (search.scan_each if per_line else search.scan)(ties, STEPS)
     policies = {
-        "current": FixedShares(system.reserve_share),
-        "best-fixed": FixedShares(search.best),
+        "current": FixedShares(network, system.reserve_share),
+        "best-fixed": FixedShares(network, search.best),
         "hourly": create_design(system.case, SequentialOptimalShare),
     }
     results = run(
         system.case,
         {name: Assessed(design) for name, design in policies.items()},
-        model_reporters={"expected_cost": REPORTERS["expected_cost"]},
+        model_reporters=EXPECTED,
         out=out,
         progress=progress and (lambda done, total: progress(3 * total + 2 * done, 5 * total)),
         **options,
@@ -149,13 +163,35 @@ def allocate(
     )
     spread = hourly.groupby("line")["reserve_share"].agg(["min", "mean", "max"]).add_prefix("hourly_")
     curve = pd.DataFrame(trials, columns=[*names, "expected_cost", "infeasible_hours"])
-    return Allocation(
+    answer = Allocation(
         summary=_summary(results),
         shares=shares.join(spread).rename_axis("line"),
         hourly=hourly,
         curve=curve.sort_values(names, ignore_index=True),
         results=results,
     )
+    if out is not None:
+        _save(answer, Path(out))
+    for policy, mwh in answer.summary["expected_shortfall_mwh"].loc[lambda mwh: mwh > 0].items():
+        warnings.warn(
+            f"{policy}: expects shortfalls of {mwh:,.1f} MWh; the search avoids them before it saves cost, "
+            "and the costs carry no penalty for them",
+            TielineWarning,
+            stacklevel=2,
+        )
+    return answer
+
+
+def _save(answer: Allocation, folder: Path) -> None:
+    tables = {
+        "summary": answer.summary.reset_index(),
+        "shares": answer.shares.reset_index(),
+        "hourly": answer.hourly,
+        "curve": answer.curve,
+    }
+    for name, table in tables.items():
+        with atomic(folder / f"allocate-{name}.csv") as file:
+            write_csv(table, file)
 
 
 def _hourly_shares(results: Results) -> pd.DataFrame:
@@ -168,11 +204,13 @@ def _hourly_shares(results: Results) -> pd.DataFrame:
 
 
 def _summary(results: Results) -> pd.DataFrame:
-    expected = results.model_reports.groupby("design", sort=False)["expected_cost"].sum()
+    sums = results.model_reports.groupby("design", sort=False)[list(EXPECTED)].sum()
+    expected = sums["expected_cost"]
     extra = results.differences("current")
     columns = {
         "expected_cost": expected,
         "expected_saving": expected["current"] - expected,
+        "expected_shortfall_mwh": sums["expected_shortfall_mwh"],
         "realized_cost": results.costs["total"],
         "realized_saving": 0.0 - extra["difference"],
         "low": 0.0 - extra["high"],

@@ -38,7 +38,7 @@ class MarketModel(mesa.Model):
         participants: the trading agents by name.
         tso: the system operator's agent.
         hour: the hour that the next step simulates, counted from the start of the case.
-        costs: the last hour's `energy`, `reserve`, `balancing` and `total` cost in $.
+        costs: the last hour's `energy`, `reserve`, `balancing` and `total` cost in $; 0 at first.
         datacollector: if set, it collects after every step.
     """
 
@@ -103,8 +103,7 @@ class MarketModel(mesa.Model):
 
     @property
     def costs(self) -> dict[str, float]:
-        floors = self._outcome.ledger.cost.sum(axis=1).tolist()
-        return dict(zip(("energy", "reserve", "balancing", "total"), (*floors, sum(floors)), strict=True))
+        return dict(self._notices.costs())
 
     def step(self) -> None:
         statement = self._open_hour()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tieline.agents import Participant, Result, Strategy
+from tieline.simulations.results.measures import COSTS
 from tieline.simulations.results.outcome import Outcome
 
 
@@ -16,6 +17,7 @@ class Notices:
         self._outcome: Outcome | None = None
         self._table: np.ndarray | None = None
         self._results: dict[int, Result] = {}
+        self._costs = dict.fromkeys(COSTS, 0.0)
 
     def publish(self, outcome: Outcome) -> None:
         """Tell the agents and strategies that listen."""
@@ -30,11 +32,17 @@ class Notices:
     def result(self, index: int) -> Result | None:
         return self._results.get(index) if self._outcome is None else self._read(index)
 
-    def all(self) -> dict[int, Result]:
-        """By agent index. A snapshot saves this, and restores into it."""
+    def costs(self) -> dict[str, float]:
+        if self._outcome is not None:
+            floors = self._outcome.ledger.cost.sum(axis=1).tolist()
+            self._costs = dict(zip(COSTS, (*floors, sum(floors)), strict=True))
+        return self._costs
+
+    def state(self) -> tuple[dict[int, Result], dict[str, float]]:
+        """A snapshot saves these, and restores into them."""
         for agent in self._agents:
             self.result(agent.index)
-        return self._results
+        return self._results, self.costs()
 
     def _read(self, index: int) -> Result:
         if index not in self._results:

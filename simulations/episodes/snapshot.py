@@ -37,7 +37,7 @@ class Unsaveable(Exception):
 def _stateful(model: "MarketModel") -> list[Any]:
     rules = model._settlement
     plugins = model.design, rules.pricing, rules.imbalance
-    return [*plugins, model.rng, model.random, model._notices.all(), *map(vars, model.agents)]
+    return [*plugins, model.rng, model.random, *model._notices.state(), *map(vars, model.agents)]
 
 
 def _shared(model: "MarketModel") -> str:

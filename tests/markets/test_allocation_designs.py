@@ -13,7 +13,16 @@ import tieline.markets
 from tieline.markets.designs import CooptimizedAreas, SequentialAnticipative, SequentialMarketBased
 from tieline.markets.designs.search import Search
 from tieline.networks import Bus, Line, Network
-from tieline.simulations import Case, InputError, allocate, check_design, evaluate, load_case, run
+from tieline.simulations import (
+    Case,
+    InputError,
+    TielineWarning,
+    allocate,
+    check_design,
+    evaluate,
+    load_case,
+    run,
+)
 
 
 def north_and_south(needs, *, north_needs=(0, 0), south_energy=30, **series):
@@ -195,3 +204,20 @@ def test_allocate_by_line_gives_each_its_own_share():
 def test_allocate_needs_a_tie_line():
     with pytest.raises(InputError, match="no line joins two areas"):
         allocate(one_bus([unit("g", 9, 9)], 5))
+
+
+def test_allocate_reports_shortfalls_beside_the_cost_and_saves_its_answer(tmp_path):
+    """When load is low, 5 MW of down reserve an area cannot absorb the surplus."""
+    reserve = {"up": (5, 1), "down": (5, 1)}
+    settings = {"load.forecast_error": 0.1, "wind.scenarios": 20, **requirements(N=(5, 5), S=(5, 5))}
+    units = [unit("a", 300, 10, **reserve), unit("b", 300, 30, bus="s", **reserve)]
+    case = two_buses(units, 100, 100, link={"capacity_mw": 50}, settings=settings)
+    with pytest.warns(TielineWarning, match="shortfalls"):
+        answer = allocate(case, hours=1, out=tmp_path)
+        expected = evaluate(case, "sequential").summary.iloc[0]
+    current = answer.summary.loc["current"]
+    assert current["expected_cost"] == pytest.approx(expected["total"])
+    assert current["expected_shortfall_mwh"] == pytest.approx(expected["shortfall_mwh"])
+    assert answer.curve["infeasible_hours"].min() == 1
+    saved = pd.read_csv(tmp_path / "allocate-shares.csv", index_col="line")
+    assert saved["best_fixed"].to_dict() == pytest.approx(answer.shares["best_fixed"].to_dict())

@@ -164,6 +164,19 @@ def test_state_is_restored_or_else_the_episode_is_replayed(case, tmp_path, short
     assert kept == (8 if kind is InArrays else 0)
 
 
+def test_a_resumed_strategy_sees_the_last_hours_costs(case, tmp_path, short_blocks):
+    class Watchful(Strategy):
+        def offer(self, agent, gate):
+            last = agent.model.costs["total"] + (agent.result.profit if agent.result else 0.0)
+            return agent.costs().replace(reserve_up_price=last % 1)
+
+    options = {"hours": 12, "strategies": {"agent:gas-A": Watchful}}
+    interrupt(10, case, "cooptimized", **options, out=tmp_path)
+    results, kept = resume(case, "cooptimized", **options, out=tmp_path)
+    assert_same(results, run(case, "cooptimized", **options))
+    assert kept == 8
+
+
 @pytest.mark.parametrize("writes", [0, 2, 7, 11, 12])
 def test_a_full_disk_loses_nothing(case, tmp_path, short_blocks, monkeypatch, writes):
     room = iter(range(writes, -1, -1))
