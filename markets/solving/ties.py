@@ -15,6 +15,13 @@ from tieline.networks.network import Floats, Indices, Mask
 NOISE = 1e-9
 PROXIMAL_WEIGHT = 1e-4
 PROXIMAL_STEPS = 30
+ATTEMPTS = (
+    {"primal_tol": 1e-10},
+    {"primal_tol": 1e-8},
+    {"primal_tol": 1e-8, "sing_tol": 1e-8},
+    {"primal_tol": 1e-6},
+)
+"""DAQP's tolerances, tried in turn. Nearly parallel cuts need the looser test of singularity."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,16 +94,16 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
     weights[:rank] = 1.0
     for _ in range(PROXIMAL_STEPS):
         centre = np.concatenate([goal, z[rank:]])
-        for tolerance in (1e-10, 1e-8, 1e-6):
+        for tolerances in ATTEMPTS:
             z, _, flag, _ = daqp.solve(
                 np.diag(weights),
                 -weights * centre,
                 steps,
                 high,
                 low,
-                primal_tol=tolerance,
                 iter_limit=100 * size + 1000,
                 cycle_tol=10 * size + 100,  # Steps that move only `v` gain little, and look like cycling.
+                **tolerances,
             )
             if flag == 1:
                 break
