@@ -24,8 +24,9 @@ class WarmLP:
         self.cost, self.lower, self.upper = cost, lower, upper
         self.value = self.dual = np.zeros(0)
         self._index = np.arange(n, dtype=np.int32)
+        self._presolve = "on" if n > PRESOLVE_ABOVE_COLUMNS else "off"
         self.highs: Any = _new_highs()  # Its type stubs lack methods that it has.
-        self.highs.setOptionValue("presolve", "on" if n > PRESOLVE_ABOVE_COLUMNS else "off")
+        self.highs.setOptionValue("presolve", self._presolve)
         self.highs.addVars(n, lower[:n], upper[:n])
         self.highs.changeColsCost(n, self._index, cost)
         self._add(matrix.indptr[:-1], matrix.indices, matrix.data, lower[n:], upper[n:])
@@ -64,9 +65,10 @@ class WarmLP:
         highs = self.highs
         highs.run()
         status = highs.getModelStatus()
-        if status not in (Status.kOptimal, Status.kInfeasible):
-            highs.clearSolver()
-            highs.run()
+        for presolve in ("off", "on"):
+            if status in (Status.kOptimal, Status.kInfeasible):
+                break
+            highs = self._solve_afresh(presolve)
             status = highs.getModelStatus()
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return False
@@ -78,12 +80,14 @@ class WarmLP:
         self.solved = True
         return True
 
-    def matrix(self) -> sparse.csr_array:
-        self.highs.ensureRowwise()
-        held = self.highs.getLp().a_matrix_
-        return sparse.csr_array(
-            (held.value_, held.index_, held.start_), shape=(len(self.lower) - self.n, self.n)
-        )
+    def _solve_afresh(self, presolve: str) -> Any:
+        """A long-lived instance can lose accuracy in a way that `clearSolver` does not undo."""
+        model, self.highs = self.highs.getLp(), _new_highs()
+        self.highs.passModel(model)
+        self.highs.setOptionValue("presolve", presolve)
+        self.highs.run()
+        self.highs.setOptionValue("presolve", self._presolve)
+        return self.highs
 
     def basic(self) -> Indices:
         """Positions of the basic columns and rows, in the order of the basis."""

@@ -13,15 +13,9 @@ import numpy as np
 from tieline.networks.network import Floats, Indices, Mask
 
 NOISE = 1e-9
-PROXIMAL_WEIGHT = 1e-4
 PROXIMAL_STEPS = 30
-ATTEMPTS = (
-    {"primal_tol": 1e-10},
-    {"primal_tol": 1e-8},
-    {"primal_tol": 1e-8, "sing_tol": 1e-8},
-    {"primal_tol": 1e-6},
-)
-"""DAQP's tolerances, tried in turn. Nearly parallel cuts need the looser test of singularity."""
+ATTEMPTS = (1e-4, 1e-10), (1e-2, 1e-10), (1e-2, 1e-8), (1e-4, 1e-8), (1e-2, 1e-6), (1e-4, 1e-6), (1.0, 1e-6)
+"""Proximal weights and tolerances, tried in turn. A heavier weight takes more steps, but is steadier."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,20 +84,20 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
         return z
     steps = np.where(np.abs(steps) < NOISE, 0.0, steps)
     low, high = np.maximum(low, -1e30), np.minimum(high, 1e30)
-    weights = np.full(size, PROXIMAL_WEIGHT)
-    weights[:rank] = 1.0
+    weights = np.ones(size)
     for _ in range(PROXIMAL_STEPS):
         centre = np.concatenate([goal, z[rank:]])
-        for tolerances in ATTEMPTS:
+        for weight, tolerance in ATTEMPTS:
+            weights[rank:] = weight
             z, _, flag, _ = daqp.solve(
                 np.diag(weights),
                 -weights * centre,
                 steps,
                 high,
                 low,
+                primal_tol=tolerance,
                 iter_limit=100 * size + 1000,
                 cycle_tol=10 * size + 100,  # Steps that move only `v` gain little, and look like cycling.
-                **tolerances,
             )
             if flag == 1:
                 break

@@ -138,3 +138,15 @@ def test_another_pyomo_solver_can_be_named(reference):
     assert other.costs["total"].item() == pytest.approx(evaluate(case, "cooptimized").costs["total"].item())
     with pytest.raises(MarketError, match="cannot find the solver 'absent'"):
         evaluate(case.with_settings({"solver.name": "absent"}))
+
+
+def test_a_solver_that_stalls_is_replaced_and_the_hour_costs_the_same():
+    stalled, sound = (MarketModel("two-area-week", "stochastic") for _ in range(2))
+    for model in (stalled, sound):
+        model.step()
+    for program in stalled._engine._programs.values():
+        program._lp.highs.setOptionValue("simplex_iteration_limit", 0)
+    for _ in range(3):
+        stalled.step()
+        sound.step()
+        assert stalled.costs == pytest.approx(sound.costs, rel=1e-7)
