@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from tieline.simulations.errors import InputError, TielineWarning
     from tieline.simulations.importers.importing import import_case
     from tieline.simulations.paper.reproducing import reproduce
-    from tieline.simulations.paper.reproduction import Reproduction
     from tieline.simulations.plugins import list_designs
     from tieline.simulations.reports.page import write_report
     from tieline.simulations.results.results import Results
@@ -36,7 +35,6 @@ _HOMES = {
     "Evaluation": "episodes.evaluation",
     "InputError": "errors",
     "MarketModel": "episodes.model",
-    "Reproduction": "paper.reproduction",
     "Results": "results.results",
     "Sweep": "studies.tables",
     "TielineWarning": "errors",
@@ -64,7 +62,6 @@ __all__ = [
     "Evaluation",
     "InputError",
     "MarketModel",
-    "Reproduction",
     "Results",
     "Sweep",
     "TielineWarning",
