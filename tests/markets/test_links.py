@@ -39,7 +39,7 @@ def test_a_lossy_link_does_not_burn_energy_when_prices_are_negative(design):
         link={"capacity_mw": 200, "loss_share": 0.1},
         settings=requirements(N=(50, 0), S=(0, 0)),
     )
-    results = run(case.with_settings({"wind.scenarios": 2}), design, hours=1)
+    results = run(case, design, hours=1)
     for power, flow in ("schedule_mw", "schedule_mw"), ("output_mw", "flow_mw"):
         assert results.agents[power].sum() == approx(180 + 0.1 * abs(results.lines[flow].item()))
     if design in QUICK_DESIGNS:  # The others choose an X of their own.

@@ -105,11 +105,8 @@ def test_the_balancing_price_is_the_cost_of_one_more_mw(design):
 
 @pytest.mark.parametrize("design", ["cooptimized", "cooptimized-areas", "sequential"])
 def test_the_reserve_price_is_the_cost_of_one_more_mw(design):
-    """Area prices have an exception from three areas on, which is worked by hand below."""
-
     def check(seed):
-        areas = 3 if design == "cooptimized" else 2
-        case, rng = random_case(seed, areas=areas, minimums=False), np.random.default_rng(seed)
+        case, rng = random_case(seed, minimums=False), np.random.default_rng(seed)
         needs = {area: rng.uniform(5, 45, 2) for area in case.network.areas}
         area, way = str(rng.choice(case.network.areas)), int(rng.integers(2))
         hours = []

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 from collections import Counter
 from pathlib import Path
 from typing import ClassVar
@@ -52,7 +53,9 @@ def resume(*arguments, **options):
     return run(*arguments, **options, progress=lambda done, _: told.append(done)), told[0] - 1
 
 
-def test_a_killed_run_resumes(case, tmp_path):
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def test_a_killed_run_resumes(case, tmp_path, how):
     folder, out, mark, log = (tmp_path / name for name in ("small", "out", "hung", "log"))
     save_case(case, folder)
     command = [*TIELINE, "run", folder, "--design", ADAPTIVE, "--hours", 200, "--out", out]
@@ -62,7 +65,9 @@ def test_a_killed_run_resumes(case, tmp_path):
         with pytest.raises(InputError, match="in use by another process"):
             run(folder, ADAPTIVE, hours=200, out=out)
         assert contents(out) == before
-        process.kill()
+        process.send_signal(getattr(signal, how))
+        assert process.wait(300) == (130 if how == "SIGINT" else -9)
+    assert how == "SIGKILL" or log.read_text().endswith("Interrupted. The same command resumes.\n")
     with pytest.raises(InputError, match="unfinished"):
         load_results(out)
     results, kept = resume(folder, ADAPTIVE, hours=200, out=out)
@@ -73,7 +78,7 @@ def test_a_killed_run_resumes(case, tmp_path):
 def test_every_design_and_episode_resumes_from_its_last_block(case, tmp_path, short_blocks):
     designs = ["stochastic", "cooptimized", "sequential", "sequential-market-based"]
     options = {"start": 3, "hours": 20, "episodes": 2, "seed": 5, **REPORTERS}
-    for at in range(10, 160, 20):
+    for at in range(10, 160, 10):
         interrupt(at, case, designs, **options, out=tmp_path)
     results, kept = resume(case, designs, **options, out=tmp_path)
     assert kept == 148
@@ -177,7 +182,7 @@ def test_a_resumed_strategy_sees_the_last_hours_costs(case, tmp_path, short_bloc
     assert kept == 8
 
 
-@pytest.mark.parametrize("writes", [0, 2, 7, 11, 12])
+@pytest.mark.parametrize("writes", [0, 2, 3, 7, 11, 12])
 def test_a_full_disk_loses_nothing(case, tmp_path, short_blocks, monkeypatch, writes):
     room = iter(range(writes, -1, -1))
 

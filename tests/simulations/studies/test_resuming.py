@@ -64,7 +64,7 @@ def test_a_killed_sweep_leaves_no_workers_and_resumes(case, case_folder, plugins
 
 
 @pytest.mark.usefixtures("no_report")
-def test_a_disk_that_fills_loses_nothing(case, tmp_path, monkeypatch):
+def test_a_disk_that_fills_at_any_write_loses_nothing(case, tmp_path, monkeypatch):
     study, options = (case, {"scale": [1, 0.9]}, "sequential"), {"draws": 4, "workers": 1}
     expected, fsync = sweep(*study, **options), os.fsync
 
@@ -73,7 +73,7 @@ def test_a_disk_that_fills_loses_nothing(case, tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         fsync(descriptor)
 
-    for writes in (0, 2, 4, 7, 8):
+    for writes in range(9):
         out, room = tmp_path / str(writes), iter(range(writes, -1, -1))
         with monkeypatch.context() as patch, pytest.raises(OSError, match=f"No space.*{tmp_path.name}"):
             patch.setattr(os, "fsync", filling)
