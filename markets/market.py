@@ -15,7 +15,6 @@ from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
 from tieline.markets.outcomes import Reserves, Schedule
 from tieline.markets.solution import Solution
-from tieline.markets.solving.scenario_dispatch import EMERGENCY_FACTOR
 from tieline.networks.network import Floats
 
 Gates = Callable[[bool, bool, Reserves | None, Schedule | None], Offers]
@@ -102,7 +101,7 @@ class Market:
             offers.minimum_cost.sum() + reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw).sum()
         )
         shed, short = balanced.shed_mw + balanced.deficit_mw, balanced.deficit_mw + balanced.surplus_mw
-        cost = balanced.cost + self.value_of_lost_load * (balanced.deficit_mw - EMERGENCY_FACTOR * short)
+        cost = balanced.cost + self.value_of_lost_load * balanced.deficit_mw
         for s in np.flatnonzero(balanced.burns):  # Only the real market keeps a lossy link one-way.
             wind, load = self.scenarios.wind_mw[s], self.scenarios.load_mw[s]
             tripped = np.zeros(len(offers.items), bool)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from math import inf, isfinite
 from operator import is_
 from typing import Any, Self
@@ -11,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from tieline.markets.errors import OfferError
-from tieline.networks.network import Floats, Indices, Mask
+from tieline.networks.network import Floats, Indices, Mask, read_only
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -104,7 +103,6 @@ class Layout:
         self.key = (tuple(widths), tuple(has_reserve))
         self.widths, self.has_reserve = self.key
         self.first_block: Indices = np.cumsum([0, *widths])
-        self._blocks = [range(*ends) for ends in pairwise(self.first_block.tolist())]
         self.owner: Indices = np.repeat(np.arange(len(widths)), widths)
         self.reserve_units: Indices = np.flatnonzero(has_reserve)
         self.farm_blocks: Indices = np.flatnonzero(fleet.is_farm[self.owner])
@@ -112,7 +110,7 @@ class Layout:
         """A farm may deliver more than it offered."""
 
     def blocks_of(self, unit: int) -> range:
-        return self._blocks[unit]
+        return range(self.first_block[unit], self.first_block[unit + 1])
 
 
 class Offers:
@@ -145,7 +143,7 @@ class Offers:
         return stacked
 
     def _publish(self) -> None:
-        self._units.flags.writeable = self._blocks.flags.writeable = False
+        self._units, self._blocks = read_only(self._units), read_only(self._blocks)
         self.minimum_mw, self.maximum_mw, self.minimum_cost = self._units[:3]
         self.reserve_up_mw, self.reserve_down_mw = self._units[3:5]
         self.reserve_up_price, self.reserve_down_price = self._units[5:]

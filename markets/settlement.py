@@ -11,7 +11,7 @@ from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
 from tieline.markets.outcomes import Dispatch, Reserves, Schedule, line_ends
 from tieline.networks import Network
-from tieline.networks.network import Floats
+from tieline.networks.network import Floats, read_only
 
 ENERGY, RESERVE, BALANCING = 0, 1, 2
 Received = tuple[Floats, Floats | float, Floats, Floats | float]
@@ -182,17 +182,13 @@ class Settlement:
         return start * price.take(self.network.from_bus, -1) + end * price.take(self.network.to_bus, -1)
 
     def _pay(self, floor: str, at_price: Floats, as_bid: Floats) -> Floats:
-        at_price.setflags(write=False)
-        as_bid.setflags(write=False)
-        paid = self.pricing.payments(floor=floor, at_price=at_price, as_bid=as_bid)
+        paid = self.pricing.payments(floor=floor, at_price=read_only(at_price), as_bid=read_only(as_bid))
         if paid is at_price:
             return paid
         return _checked(self.pricing, paid, at_price.shape, "unit")
 
     def _imbalance_prices(self, day_ahead: Floats, balancing: Floats) -> tuple[Floats, Floats]:
-        day_ahead, balancing = day_ahead.view(), balancing.view()
-        day_ahead.setflags(write=False)
-        balancing.setflags(write=False)
+        day_ahead, balancing = read_only(day_ahead.view()), read_only(balancing.view())
         surplus, deficit = self.imbalance.prices(day_ahead=day_ahead, balancing=balancing)
         if surplus is balancing and deficit is balancing:
             return surplus, deficit
@@ -200,11 +196,7 @@ class Settlement:
         return _checked(rule, surplus, buses, "bus"), _checked(rule, deficit, buses, "bus")
 
     def _by_area(self, by_bus: Floats) -> Floats:
-        return by_bus @ self._in_area
-
-    @cached_property
-    def _in_area(self) -> Floats:
-        return np.eye(len(self.network.areas))[self.network.bus_area]
+        return by_bus @ self.network.in_area
 
 
 def _idle_cost(offers: Offers) -> Floats | float:

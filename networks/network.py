@@ -98,6 +98,11 @@ class Network:
         return nx.freeze(graph)
 
     @cached_property
+    def in_area(self) -> Floats:
+        """By bus and area: 1 where the bus lies. `by_bus @ in_area` sums by area."""
+        return read_only(np.eye(len(self.areas))[self.bus_area])
+
+    @cached_property
     def islands(self) -> tuple[tuple[int, ...], ...]:
         """Bus indices of each AC island. The first bus of an island holds its reference angle."""
         ac = nx.subgraph_view(self.graph, filter_edge=lambda *edge: self.graph.edges[edge]["kind"] == "ac")

@@ -62,5 +62,5 @@ class SequentialAnticipative(Design):
 def _held_by_area(market: Market, offers: Offers) -> np.ndarray:
     """The reserve that the stochastic design would hold, by area and direction."""
     reserves = market.solve(energy_reserve_and_scenarios, offers).reserves()
-    in_area = np.eye(len(market.network.areas))[market.network.bus_area[offers.fleet.bus]]
+    in_area = market.network.in_area[offers.fleet.bus]
     return np.column_stack([reserves.up_mw @ in_area, reserves.down_mw @ in_area])

@@ -123,10 +123,10 @@ class Compiled:
         return None
 
     def numbers(self, data: Data) -> Numbers:
-        given, inputs = data.given, np.empty(len(self.params) + 1)
+        inputs = np.empty(len(self.params) + 1)
         inputs[0] = 1.0
         for item, span in zip(self.inputs, self._spans, strict=True):
-            value = item.read(data) if item.source is None or item.name in given else item.source(data)
+            value = item.read(data)
             try:
                 inputs[span] = value if type(value) is float else np.asarray(value).ravel()
             except ValueError:

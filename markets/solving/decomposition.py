@@ -124,7 +124,8 @@ class DecomposedProgram(Program):
         """Balance the scenarios, and find the groups whose cost the first stage underrates."""
         low = lp.value[self._low]
         balanced = self._dispatch.solve(data.market, data.offers, low, np.maximum(lp.value[self._high], low))
-        cost, share = (balanced.cost[self._members] * self._weight).sum(axis=1), self._weight.sum(axis=1)
+        by_scenario = balanced.cost + balanced.penalty
+        cost, share = (by_scenario[self._members] * self._weight).sum(axis=1), self._weight.sum(axis=1)
         underrated = cost / share - lp.value[self._recourse]
         return balanced, np.flatnonzero(underrated > GAP * np.abs(cost / share) + SLACK_DOLLARS)
 

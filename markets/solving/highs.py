@@ -1,6 +1,5 @@
 """One linear program kept alive in HiGHS, so that each solve starts from the last basis."""
 
-from functools import lru_cache
 from typing import Any
 
 import highspy
@@ -91,7 +90,8 @@ class WarmLP:
 
     def basic(self) -> Indices:
         """Positions of the basic columns and rows, in the order of the basis."""
-        return _positions(self.n, len(self.lower))[self.highs.getBasicVariables()[1]]
+        basis = self.highs.getBasicVariables()[1]
+        return np.where(basis < 0, self.n - 1 - basis, basis)
 
     def free_directions(self) -> Floats | None:
         """The edges along which the cost does not change, one a column; None if the optimum is unique."""
@@ -128,12 +128,6 @@ class WarmLP:
         if mip.getModelStatus() != Status.kOptimal:
             return None
         return np.array(mip.getSolution().col_value)[: self.n]
-
-
-@lru_cache(maxsize=256)
-def _positions(columns: int, size: int) -> Indices:
-    """HiGHS numbers column j as j, and row i as -1 - i."""
-    return np.concatenate([np.arange(columns), np.arange(size - 1, columns - 1, -1)])
 
 
 def _new_highs() -> highspy.Highs:

@@ -32,7 +32,8 @@ class Balanced:
     shed_mw: Floats
     deficit_mw: Floats
     surplus_mw: Floats
-    """What could not be balanced. `cost` counts both at the emergency price."""
+    penalty: Floats
+    """What could not be balanced, at the emergency price. `cost` leaves it out."""
     burns: Mask
     """Whether a lossy link runs both ways, which the real balancing market does not allow."""
 
@@ -118,7 +119,6 @@ class ScenarioDispatch:
         if failed.any():
             rescued = self._rescue(market, injection, all_costs, lower[failed], upper[failed], demand[failed])
             x[failed], duals[failed], activity[failed], unbalanced[failed] = rescued
-        emergency = EMERGENCY_FACTOR * market.value_of_lost_load * unbalanced.sum(axis=1)
 
         sent = x[:, len(at) :] @ (link[:, None] == np.arange(len(self._line)))
         flow = (sent * self._sign) @ (self._line[:, None] == np.arange(len(self.network.lines)))
@@ -127,12 +127,13 @@ class ScenarioDispatch:
             sent[:, len(self._links) :], sent[:, np.searchsorted(self._links, self._lossy)]
         )
         return Balanced(
-            cost=x[:, : len(at)] @ cost + low @ offers.block_price + emergency,
+            cost=x[:, : len(at)] @ cost + low @ offers.block_price,
             duals=duals,
             flow_mw=flow,
             shed_mw=x[:, len(blocks) : len(at)].sum(axis=1),
             deficit_mw=unbalanced[:, 0],
             surplus_mw=unbalanced[:, 1],
+            penalty=EMERGENCY_FACTOR * market.value_of_lost_load * unbalanced.sum(axis=1),
             burns=(both_ways > 1e-6).any(axis=1),
         )
 

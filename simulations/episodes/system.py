@@ -13,7 +13,7 @@ from tieline.agents.forecasts import Forecast, beta_forecast
 from tieline.agents.requirements import square_root
 from tieline.markets.conditions import UNLIMITED_MW, Rules
 from tieline.markets.offers import Fleet
-from tieline.networks.network import Floats, Indices
+from tieline.networks.network import Floats, Indices, read_only
 from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.load_columns import load_weights
 from tieline.simulations.cases.loading import load_case
@@ -84,7 +84,7 @@ class System:
     def __init__(self, case: Case) -> None:
         self.case, settings = case, case.settings
         self.network = network = scaled_network(case)
-        merge = np.eye(len(network.areas))[case.network.bus_area] if settings.network.zonal else None
+        merge = case.network.in_area if settings.network.zonal else None
         self.load, self.load_actual = Load(case, case.load, merge), Load(case, case.load_actual, merge)
         factors = wind_factors(case, self.load.peak_mw)
         self.assets = assets = scaled_assets(case, factors)
@@ -101,8 +101,7 @@ class System:
         self.availability = Series.of(case.availability, self.fleet.names)
         self._line_availability = Series.of(case.line_availability, [line.name for line in network.lines])
         capacity = np.array([(line.capacity_mw, line.backward_mw) for line in network.lines]).reshape(-1, 2)
-        self._capacity_mw = np.minimum(capacity, UNLIMITED_MW)
-        self._capacity_mw.flags.writeable = False
+        self._capacity_mw = read_only(np.minimum(capacity, UNLIMITED_MW))
         share = settings.market.reserve_share
         shares = [share if line.reserve_share is None else line.reserve_share for line in network.lines]
         self.reserve_share = np.array(shares) * network.is_tie

@@ -34,6 +34,6 @@ def _area_load(case: Case) -> pd.DataFrame | None:
     network = case.network
     weights = load_weights(case.load.columns, network)
     constant = np.where(weights.any(axis=0), 0.0, [bus.load_mw for bus in network.buses])
-    members = np.eye(len(network.areas))[network.bus_area]
+    members = network.in_area
     load = case.load.to_numpy() @ (weights @ members) + constant @ members
     return pd.DataFrame(load.round(9), index=case.load.index, columns=list(network.areas))

@@ -77,7 +77,7 @@ def measure(system: "System", outcomes: Sequence[Outcome]) -> Measures:
     planned, flow = stack("schedule.flow_mw"), stack("dispatch.flow_mw")
     ledger = ledgers(outcomes)
     revenue, cost = ledger.revenue, ledger.cost
-    in_area = np.eye(len(network.areas))[network.bus_area[system.fleet.bus]]
+    in_area = network.in_area[system.fleet.bus]
     floors = cost.sum(axis=2)
     hours = {
         **dict(zip(FLOORS, floors.T, strict=True)),
