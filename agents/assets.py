@@ -12,7 +12,7 @@ from tieline.agents.generator import GeneratorAgent
 from tieline.agents.participant import Participant
 from tieline.agents.storage import StorageAgent
 from tieline.agents.wind_farm import WindFarmAgent
-from tieline.networks.parts import Megawatts, Name, Record, Share, SignedMegawatts
+from tieline.networks.components import Megawatts, Name, Record, Share, SignedMegawatts
 
 Price = Annotated[float, Field(ge=-1e7, le=1e7)]
 ReservePrice = Annotated[float, Field(ge=0, le=1e7)]

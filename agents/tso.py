@@ -7,8 +7,8 @@ from functools import cached_property
 import mesa
 import numpy as np
 
-from tieline.agents.forecasts import SCORES, Forecast, look_up
-from tieline.agents.requirements import Portfolio
+from tieline.agents.forecasting.distributions import SCORES, Forecast, look_up
+from tieline.agents.forecasting.portfolio import Portfolio
 from tieline.markets.conditions import Scenarios
 from tieline.networks import Network
 from tieline.networks.network import Floats, Indices, read_only

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import mesa
 
-from tieline.agents.forecasts import Forecast, PredictiveModel, beta_forecast
+from tieline.agents.forecasting.distributions import Forecast, PredictiveModel, beta_forecast
 from tieline.agents.participant import Participant
 from tieline.markets import Offer
 

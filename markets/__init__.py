@@ -3,8 +3,8 @@
 from tieline.markets import blocks
 from tieline.markets.auction import Auction
 from tieline.markets.errors import MarketError, ShortfallError
-from tieline.markets.market import Design, Expectation, Market
 from tieline.markets.offers import Offer, Offers
+from tieline.markets.operator import Design, Expectation, Market
 from tieline.markets.outcomes import Reserves, Schedule
 from tieline.markets.settlement import ImbalanceRule, PricingRule
 

@@ -12,7 +12,7 @@ from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
 
 if TYPE_CHECKING:
-    from tieline.markets.market import Market
+    from tieline.markets.operator import Market
 
 
 @dataclass(frozen=True, slots=True)

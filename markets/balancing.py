@@ -13,7 +13,7 @@ from tieline.markets.outcomes import Dispatch, Schedule
 from tieline.networks.network import Floats
 
 if TYPE_CHECKING:
-    from tieline.markets.market import Market
+    from tieline.markets.operator import Market
 
 
 def balancing(m: Auction) -> None:

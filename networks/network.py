@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.networks.parts import BASE_MVA, Bus, Line
+from tieline.networks.components import BASE_MVA, Bus, Line
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

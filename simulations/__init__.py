@@ -10,12 +10,10 @@ if TYPE_CHECKING:
     from tieline.simulations.cases.case import Case
     from tieline.simulations.cases.loading import load_case
     from tieline.simulations.cases.saving import save_case
-    from tieline.simulations.episodes.allocation import allocate
-    from tieline.simulations.episodes.checking import check_design
+    from tieline.simulations.commands.check import check_design
+    from tieline.simulations.commands.export import export_models
     from tieline.simulations.episodes.evaluation import Evaluation, evaluate
-    from tieline.simulations.episodes.exporting import export_models
     from tieline.simulations.episodes.model import MarketModel
-    from tieline.simulations.episodes.running import run
     from tieline.simulations.errors import InputError, TielineWarning
     from tieline.simulations.importers.importing import import_case
     from tieline.simulations.paper.reproducing import reproduce
@@ -23,12 +21,14 @@ if TYPE_CHECKING:
     from tieline.simulations.reports.page import write_report
     from tieline.simulations.results.results import Results
     from tieline.simulations.results.storage import load_results
+    from tieline.simulations.studies.allocation import allocate
+    from tieline.simulations.studies.coverage import coverage
+    from tieline.simulations.studies.runs import run
     from tieline.simulations.studies.store import load_sweep
     from tieline.simulations.studies.study_file import load_study
     from tieline.simulations.studies.sweeping import sweep
     from tieline.simulations.studies.tables import Sweep
     from tieline.simulations.training.opening import parallel_env
-    from tieline.simulations.uncertainty.coverage import coverage
 
 _HOMES = {
     "Case": "cases.case",
@@ -38,11 +38,11 @@ _HOMES = {
     "Results": "results.results",
     "Sweep": "studies.tables",
     "TielineWarning": "errors",
-    "allocate": "episodes.allocation",
-    "check_design": "episodes.checking",
-    "coverage": "uncertainty.coverage",
+    "allocate": "studies.allocation",
+    "check_design": "commands.check",
+    "coverage": "studies.coverage",
     "evaluate": "episodes.evaluation",
-    "export_models": "episodes.exporting",
+    "export_models": "commands.export",
     "import_case": "importers.importing",
     "list_designs": "plugins",
     "load_case": "cases.loading",
@@ -51,7 +51,7 @@ _HOMES = {
     "load_sweep": "studies.store",
     "parallel_env": "training.opening",
     "reproduce": "paper.reproducing",
-    "run": "episodes.running",
+    "run": "studies.runs",
     "save_case": "cases.saving",
     "sweep": "studies.sweeping",
     "write_report": "reports.page",

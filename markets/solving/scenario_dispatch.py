@@ -14,7 +14,7 @@ from tieline.networks.network import Floats, Mask
 from tieline.networks.power_flow import shift_factors
 
 if TYPE_CHECKING:
-    from tieline.markets.market import Market
+    from tieline.markets.operator import Market
 
 EMERGENCY_FACTOR = 20.0
 """Times the value of lost load: the price of imbalance in a scenario that cannot be balanced."""

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from tieline.agents.assets import FlexibleDemand, Generator, Price, Storage, WindFarm
-from tieline.networks.parts import Bus, Line, Megawatts, Record
+from tieline.networks.components import Bus, Line, Megawatts, Record
 from tieline.simulations import limits
 
 FORMAT = 1

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
-from tieline.networks.parts import Megawatts, Record, Share
+from tieline.networks.components import Megawatts, Record, Share
 
 NonNegative = Annotated[float, Field(ge=0, le=1e7)]
 

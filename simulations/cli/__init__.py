@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.simulations.cli import allocating, cases, reporting, simulating, studies
+from tieline.simulations.cli import allocating, cases, history, importing, reporting, simulating, studies
 from tieline.simulations.errors import InputError, TielineWarning
 
 app = typer.Typer(
@@ -18,21 +18,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (
-    simulating.run,
-    simulating.evaluate,
-    studies.sweep,
-    reporting.report,
-    reporting.reproduce,
-    allocating.allocate,
-    simulating.designs,
-    simulating.export,
-    cases.new,
-    cases.check,
-    cases.import_,
-    cases.coverage,
-):
-    app.command(command.__name__.rstrip("_"))(command)
+for module in (simulating, studies, allocating, reporting, cases, importing, history):
+    for command in module.COMMANDS:
+        app.command(command.__name__.rstrip("_"))(command)
 
 
 def _print_version(asked: bool) -> None:

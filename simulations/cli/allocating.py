@@ -91,3 +91,6 @@ def allocate(
             print(f"{line} from hour {by_hour.index[first]:>4}: {shares}")
     if out is not None:
         print(f"\nWrote {out}; open {out / 'report.html'}")
+
+
+COMMANDS = (allocate,)

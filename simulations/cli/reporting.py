@@ -46,3 +46,6 @@ def reproduce(
     columns = ["verdict", "source", "claim"]
     display.print_table(columns, found.claims[columns].to_numpy().tolist(), left=3)
     print(f"\nWrote {out}; open {out / 'report.html'}")
+
+
+COMMANDS = (report, reproduce)

@@ -150,3 +150,6 @@ def export(
         display.print_json({"files": paths})
     else:
         print("\n".join(f"Wrote {path}" for path in paths))
+
+
+COMMANDS = (run, evaluate, designs, export)

@@ -126,7 +126,7 @@ def _from_file(
 ) -> dict[str, Any]:
     """The command line adds to the file's grid and designs, and replaces its other keys."""
     from tieline.simulations.cases.overrides import parse_setting
-    from tieline.simulations.episodes.lineup import label
+    from tieline.simulations.episodes.selection import label
     from tieline.simulations.studies.planning import plan
 
     study = simulations.load_study(path, settings=dict(map(parse_setting, overrides))) | given
@@ -182,3 +182,6 @@ def _print(results: "Sweep") -> None:
         print(f"{row['status']}: {row['design']}{where}: {row['cause']}")
     if len(faults) > 10:
         print(f"... and {len(faults) - 10:,} more that are infeasible or failed")
+
+
+COMMANDS = (sweep,)

@@ -12,10 +12,9 @@ from tieline.markets import ImbalanceRule, PricingRule
 from tieline.markets.conditions import Realization
 from tieline.networks.network import Floats
 from tieline.simulations import limits
-from tieline.simulations.episodes.lineup import Designs, Strategies, create_designs
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.running import warn_of_shortfalls
+from tieline.simulations.episodes.selection import Designs, Strategies, create_designs
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError
 from tieline.simulations.results.blocks import SHORTFALLS
@@ -95,7 +94,7 @@ def evaluate(
     }
     evaluation = Evaluation("in-sample" if draws is None else "out-of-sample", model.hour, tables)
     evaluation.bounds = tuple(name for name, design in lineup.items() if design.sees_realized_wind)
-    warn_of_shortfalls(evaluation)
+    evaluation.warn()
     return evaluation
 
 
@@ -121,10 +120,10 @@ def outcomes(model: MarketModel, draws: int | None) -> Iterator[tuple[Floats, li
 
 
 def _expect(model: MarketModel, draws: int | None) -> dict[str, pd.DataFrame]:
-    columns: dict[str, dict[str, Any]] = dict(labels(model._system))
+    columns: dict[str, dict[str, Any]] = dict(labels(model.system))
     samples, shortfalls = [], []
     for probability, made in outcomes(model, draws):
-        measures = measure(model._system, made)
+        measures = measure(model.system, made)
         for table, values in measures.items():
             for column, array in values.items():
                 columns[table][column] = columns[table].get(column, 0.0) + probability @ array

@@ -8,6 +8,7 @@ import mesa
 import numpy as np
 
 from tieline.agents import Participant
+from tieline.agents.forecasting.sampling import Draws
 from tieline.agents.tso import Statement, TSOAgent
 from tieline.markets import ImbalanceRule, Market, MarketError, PricingRule, Schedule, ShortfallError
 from tieline.markets.balancing import balance
@@ -17,14 +18,13 @@ from tieline.markets.engine import Engine
 from tieline.markets.settlement import Settlement
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.gates import Gates
-from tieline.simulations.episodes.lineup import DesignLike, Strategies, assign_strategies, create_design
 from tieline.simulations.episodes.notices import Notices
 from tieline.simulations.episodes.period import When, period
+from tieline.simulations.episodes.selection import DesignLike, Strategies, assign_strategies, create_design
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError
 from tieline.simulations.plugins import IMBALANCE_RULES, PRICING_RULES
 from tieline.simulations.results.outcome import Outcome
-from tieline.simulations.uncertainty.draws import Draws
 
 BLOCK_HOURS = 168
 """The solvers start afresh this often, so a run resumed there repeats an unbroken one to the last bit."""
@@ -61,7 +61,7 @@ class MarketModel(mesa.Model):
                 f"seed and episode: found {seed} and {episode}; expected whole numbers, 0 or more"
             )
         super().__init__(rng=int(np.random.SeedSequence([seed, episode]).generate_state(1)[0]))
-        self._system = system = system_of(case)
+        self.system = system = system_of(case)
         self.case, self.network, settings = system.case, system.network, system.case.settings
         self.seed, self.episode, self.strict, self.datacollector = (
             int(seed),
@@ -82,8 +82,8 @@ class MarketModel(mesa.Model):
         self.participants = {agent.name: agent for agent in self._units}
         self._farms: list[Any] = [self.participants[farm.name] for farm in system.farms]
         self.tso = TSOAgent(self, system.reserve_share)
-        self._engine, self._gates = Engine(self.network, system.rules), Gates(system.fleet, self._units)
-        self._settlement = Settlement(
+        self.engine, self._gates = Engine(self.network, system.rules), Gates(system.fleet, self._units)
+        self.settlement = Settlement(
             network=self.network,
             value_of_lost_load=system.rules.value_of_lost_load,
             pricing=PRICING_RULES.create(pricing or settings.market.pricing),
@@ -109,20 +109,20 @@ class MarketModel(mesa.Model):
         statement = self._open_hour()
         foreseen = self._realize(statement) if self.design.sees_realized_wind else None
         market, schedule = self._clear(statement, foreseen)
-        self._outcome = self._balance(market, schedule, self._realize(statement))
-        self._notices.publish(self._outcome)
+        self.outcome = self._balance(market, schedule, self._realize(statement))
+        self._notices.publish(self.outcome)
         if self.datacollector is not None:
             self.datacollector.collect(self)
         self.hour += 1
-        self.running = self._system.times is None or self.hour < len(self._system.times)
+        self.running = self.system.times is None or self.hour < len(self.system.times)
 
     def _open_hour(self) -> Statement:
         """Units learn their availability, farms issue forecasts, and the TSO makes its statement."""
-        system, hour = self._system, self.hour
+        system, hour = self.system, self.hour
         if not self.running:
             raise InputError(f"the case's series end after {hour} hours")
         if (hour - self._first_hour) % BLOCK_HOURS == 0:
-            self._engine.reset()
+            self.engine.reset()
             self._gates.reset()
         if self._limited:
             available = system.availability.over(np.full(len(self._units), inf), hour)
@@ -144,7 +144,7 @@ class MarketModel(mesa.Model):
 
     def _clear(self, statement: Statement, foreseen: Realization | None) -> tuple[Market, Schedule]:
         """The design opens its gates and clears them."""
-        market = Market(self._engine, statement, self._gates.open, foreseen)
+        market = Market(self.engine, statement, self._gates.open, foreseen)
         self._gates.begin(market)
         schedule = self.design.clear(market)
         if not isinstance(schedule, Schedule):
@@ -160,7 +160,7 @@ class MarketModel(mesa.Model):
         return market, schedule
 
     def _realize(self, statement: Statement) -> Realization:
-        system, hour = self._system, self.hour
+        system, hour = self.system, self.hour
         wind, load = statement.outcomes(self._draws.realized_scores(hour))
         if system.case.load_actual is not None:
             load = np.where(system.load_actual.covered, system.load_actual.at(hour), load)
@@ -175,7 +175,7 @@ class MarketModel(mesa.Model):
         dispatch = balance(market, schedule, realization, price)
         shortfalls = schedule.shortfalls + dispatch.shortfalls
         if self.strict and shortfalls:
-            times = self._system.times
+            times = self.system.times
             when = f"hour {self.hour}" + (f" ({times[self.hour]})" if times is not None else "")
             raise ShortfallError(
                 f"{type(self.design).__name__} is infeasible in {when}: " + "; ".join(map(str, shortfalls))
@@ -189,9 +189,9 @@ class MarketModel(mesa.Model):
             realization=realization,
             dispatch=dispatch,
             costs=self._gates.true_costs(),
-            settlement=self._settlement,
+            settlement=self.settlement,
             shortfalls=shortfalls,
         )
-        if not self._settlement.settles_many:
+        if not self.settlement.settles_many:
             _ = outcome.ledger  # A plugin's rule may keep state, so it is called in its own hour.
         return outcome

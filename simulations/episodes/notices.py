@@ -14,14 +14,14 @@ class Notices:
 
     def __init__(self, agents: Sequence[Participant]) -> None:
         self._agents = agents
-        self._outcome: Outcome | None = None
+        self.outcome: Outcome | None = None
         self._table: np.ndarray | None = None
         self._results: dict[int, Result] = {}
         self._costs = dict.fromkeys(COSTS, 0.0)
 
     def publish(self, outcome: Outcome) -> None:
         """Tell the agents and strategies that listen."""
-        self._outcome, self._table, self._results = outcome, None, {}
+        self.outcome, self._table, self._results = outcome, None, {}
         deaf_agent, deaf_strategy = Participant.hear, Strategy.learn
         for agent in self._agents:
             if getattr(agent.hear, "__func__", None) is not deaf_agent:
@@ -30,11 +30,11 @@ class Notices:
                 agent.strategy.learn(agent, self._read(agent.index))
 
     def result(self, index: int) -> Result | None:
-        return self._results.get(index) if self._outcome is None else self._read(index)
+        return self._results.get(index) if self.outcome is None else self._read(index)
 
     def costs(self) -> dict[str, float]:
-        if self._outcome is not None:
-            floors = self._outcome.ledger.cost.sum(axis=1).tolist()
+        if self.outcome is not None:
+            floors = self.outcome.ledger.cost.sum(axis=1).tolist()
             self._costs = dict(zip(COSTS, (*floors, sum(floors)), strict=True))
         return self._costs
 
@@ -47,8 +47,8 @@ class Notices:
     def _read(self, index: int) -> Result:
         if index not in self._results:
             if self._table is None:
-                assert self._outcome is not None
-                self._table = _by_unit(self._outcome)
+                assert self.outcome is not None
+                self._table = _by_unit(self.outcome)
             self._results[index] = Result(*self._table[index].tolist())
         return self._results[index]
 

@@ -15,18 +15,18 @@ import mesa
 import numpy as np
 
 from tieline.agents import Result
-from tieline.agents.forecasts import Forecast
+from tieline.agents.forecasting.distributions import Forecast
 from tieline.markets import Offer
 from tieline.networks import Network
-from tieline.networks.parts import Record
-from tieline.simulations.episodes.identity import fingerprint
+from tieline.networks.components import Record
+from tieline.simulations.episodes.fingerprint import fingerprint
 
 if TYPE_CHECKING:
     from tieline.simulations.episodes.model import MarketModel
 
 VALUES: dict[str, Any] = {kind.__name__: kind for kind in (Offer, Result, Forecast)}
 CONSTANTS = (Record, Network, mesa.Model, mesa.Agent, type, Enum, BuiltinFunctionType, ModuleType)
-MADE_BY_A_STEP = {"_outcome"}
+MADE_BY_A_STEP = {"outcome"}
 SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple}
 
 
@@ -35,7 +35,7 @@ class Unsaveable(Exception):
 
 
 def _stateful(model: "MarketModel") -> list[Any]:
-    rules = model._settlement
+    rules = model.settlement
     plugins = model.design, rules.pricing, rules.imbalance
     return [*plugins, model.rng, model.random, *model._notices.state(), *map(vars, model.agents)]
 
@@ -45,8 +45,8 @@ def _shared(model: "MarketModel") -> str:
     strategies = [agent.strategy for agent in model.participants.values()]
     plugins = (
         model.design,
-        model._settlement.pricing,
-        model._settlement.imbalance,
+        model.settlement.pricing,
+        model.settlement.imbalance,
         *model.agents,
         *strategies,
     )

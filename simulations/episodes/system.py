@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tieline.agents.assets import WindFarm
-from tieline.agents.forecasts import Forecast, beta_forecast
-from tieline.agents.requirements import square_root
+from tieline.agents.forecasting.distributions import Forecast, beta_forecast
+from tieline.agents.forecasting.portfolio import square_root
 from tieline.markets.conditions import UNLIMITED_MW, Rules
 from tieline.markets.offers import Fleet
 from tieline.networks.network import Floats, Indices, read_only
@@ -18,9 +18,9 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.load_columns import load_weights
 from tieline.simulations.cases.loading import load_case
 from tieline.simulations.cases.scaling import scaled_assets, scaled_network, wind_factors
+from tieline.simulations.episodes.forecast_models import describe, error_models
 from tieline.simulations.episodes.period import training_hours
 from tieline.simulations.errors import InputError
-from tieline.simulations.uncertainty.sources import describe, error_models
 
 CaseLike = Case | str | os.PathLike
 """A case, its folder, or the name of a bundled one."""

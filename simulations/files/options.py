@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from tieline.networks.parts import Name, Record
+from tieline.networks.components import Name, Record
 
 
 class SharedOptions(Record):

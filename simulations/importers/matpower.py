@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tieline.agents.assets import Generator
-from tieline.networks.parts import BASE_MVA, Bus, Line
+from tieline.networks.components import BASE_MVA, Bus, Line
 from tieline.simulations.cases.case import Case
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.matpower_file import MatpowerFile, read_matpower

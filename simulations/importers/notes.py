@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from tieline.networks import Bus, Line, Network
-from tieline.networks.parts import Record
+from tieline.networks.components import Record
 from tieline.simulations import limits
 from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.faults import faults

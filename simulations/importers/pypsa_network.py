@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from tieline.agents.assets import Asset, FlexibleDemand, Generator, Storage
-from tieline.networks.parts import BASE_MVA, Bus, Line
+from tieline.networks.components import BASE_MVA, Bus, Line
 from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.importers import costs

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field
 
 from tieline.agents.assets import Asset, Generator, Storage, WindFarm
-from tieline.networks.parts import Bus, Line, Record
+from tieline.networks.components import Bus, Line, Record
 from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.settings import LoadSettings, MarketSettings, Settings, WindSettings
 from tieline.simulations.errors import InputError, suggestion

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from tieline.simulations.episodes.lineup import PAPER_DESIGNS
+from tieline.simulations.episodes.selection import PAPER_DESIGNS
 from tieline.simulations.paper.plan import LIGHT_LOAD_MW, PEAK_LOAD_MW
 from tieline.simulations.paper.tables import CENT
 from tieline.simulations.reports.answer import dollars, listed

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import prod
 from typing import Any
 
-from tieline.simulations.episodes.lineup import PAPER_DESIGNS
+from tieline.simulations.episodes.selection import PAPER_DESIGNS
 
 PENETRATION, CAPACITY, SHARE = "wind.penetration", "network.link_capacity_mw", "market.reserve_share"
 FIGURE_1_CASE, FIGURE_2_CASE = "two-area", "two-area-penalizing"

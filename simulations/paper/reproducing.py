@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from tieline.markets import MarketError
-from tieline.simulations.episodes.running import Progress
 from tieline.simulations.errors import InputError
 from tieline.simulations.files.writing import write_csv
 from tieline.simulations.paper.page import write_paper_report
@@ -15,6 +14,7 @@ from tieline.simulations.reports.style import save
 from tieline.simulations.results.folder import atomic, claim, finished_manifest, write_manifest
 from tieline.simulations.studies.planning import whole
 from tieline.simulations.studies.rows import FAILED
+from tieline.simulations.studies.runs import Progress
 from tieline.simulations.studies.store import load_sweep
 from tieline.simulations.studies.sweeping import MOST_WORKERS, sweep
 

@@ -37,7 +37,7 @@ def write_report(
     from tieline.simulations.paper.page import write_paper_report
     from tieline.simulations.paper.reproducing import KIND, load_reproduction
     from tieline.simulations.paper.reproduction import Reproduction
-    from tieline.simulations.studies.report import write_sweep_report
+    from tieline.simulations.reports.sweep_page import write_sweep_report
     from tieline.simulations.studies.store import load_sweep
     from tieline.simulations.studies.tables import Sweep
 

@@ -10,7 +10,7 @@ import tomli_w
 from tieline.simulations.cases.bundled import BUNDLED
 from tieline.simulations.cases.overrides import override, parse_setting
 from tieline.simulations.cases.settings import Settings
-from tieline.simulations.episodes.identity import case_fingerprint, fingerprint
+from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerprint
 from tieline.simulations.errors import InputError
 from tieline.simulations.plugins import DESIGNS, IMBALANCE_RULES, PRICING_RULES, Registry
 

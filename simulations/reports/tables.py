@@ -104,7 +104,7 @@ def shortfalls(results: Results) -> tuple[Table, int]:
     """Each design's first shortfalls, and how many there are in all."""
     design, kept, count = cells(results), Counter[str](), 0
     rows: list[list[str | Design]] = []
-    for piece in results._pieces("shortfalls", None):
+    for piece in results.pieces("shortfalls", None):
         count += len(piece)
         for row in piece.slice(0, MOST_SHORTFALLS).to_pylist():
             kept[row["design"]] += 1

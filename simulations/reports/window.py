@@ -27,7 +27,7 @@ def row_labels(results: Results, table: str, columns: Sequence[str]) -> pd.DataF
     """What labels a table's rows. Every hour has the same rows, in the same order."""
     keys, found = ["design", "episode", "hour"], []
     first = (results.info["designs"][0], 0, results.info["first_hour"])
-    for piece in results._pieces(table, [*keys, *columns]):
+    for piece in results.pieces(table, [*keys, *columns]):
         rows = piece
         for key, value in zip(keys, first, strict=True):
             rows = rows.filter(pc.field(key) == value)
@@ -78,7 +78,7 @@ class Window:
         shape = (len(self.designs), int(groups.max(initial=-1)) + 1, len(self.bounds) - 1)
         sums, seen = np.zeros((len(columns), *shape)), 0
         names = pa.array(self.designs, pa.string())
-        for piece in self.results._pieces(table, ["design", "episode", "hour", *columns]):
+        for piece in self.results.pieces(table, ["design", "episode", "hour", *columns]):
             if not len(piece):
                 continue
             group = groups[np.arange(seen, seen + len(piece)) % len(groups)]
@@ -100,7 +100,7 @@ class Window:
     @cached_property
     def start(self) -> pd.Timestamp | None:
         """The time of the first hour, if the case has times."""
-        piece = next(self.results._pieces("hours", None))
+        piece = next(self.results.pieces("hours", None))
         if "time" not in piece.column_names:
             return None
         later = self.hours.start - self.results.info["first_hour"]

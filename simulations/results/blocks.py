@@ -29,6 +29,7 @@ class Block:
     design: str
     episode: int
     hours: range
+    labels: Labels
     measures: Measures
     shortfalls: list[list[Any]]
     reports: dict[str, pa.Table]
@@ -36,7 +37,7 @@ class Block:
     """The agents and the design after the last hour, or None if they cannot be saved."""
 
     def write(self, file: IO[bytes]) -> None:
-        head = {key: getattr(self, key) for key in ("design", "episode", "shortfalls", "state")}
+        head = {key: getattr(self, key) for key in ("design", "episode", "labels", "shortfalls", "state")}
         text = json.dumps({**head, "hours": [self.hours.start, self.hours.stop]})
         arrays: dict[str, Any] = {"head": np.frombuffer(text.encode(), np.uint8)}
         for table, columns in self.measures.items():
@@ -63,7 +64,7 @@ class Block:
     def table_names(self) -> Iterator[str]:
         yield from (*self.measures, "shortfalls", *self.reports)
 
-    def table(self, name: str, labels: Labels, times: pd.Index | None) -> pa.Table:
+    def table(self, name: str, times: pd.Index | None) -> pa.Table:
         """One tidy table. Every row starts with its design, episode, hour and, if the case has them, time."""
         if name == "shortfalls":
             hours = np.array([row[0] for row in self.shortfalls], np.int64)
@@ -81,7 +82,7 @@ class Block:
             width = next(iter(self.measures[name].values())).shape[1]
             hours, rows = np.repeat(self.hours, width), np.tile(np.arange(width), len(self.hours))
             columns = {
-                column: pa.array(text, pa.string()).take(rows) for column, text in labels[name].items()
+                column: pa.array(text, pa.string()).take(rows) for column, text in self.labels[name].items()
             }
             columns |= {column: values.ravel() + 0.0 for column, values in self.measures[name].items()}
         keys = {

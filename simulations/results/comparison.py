@@ -1,11 +1,12 @@
 """What runs and expectations have in common: costs by design, their differences, and who gains."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import pandas as pd
 
-from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.errors import InputError, TielineWarning, suggestion
 from tieline.simulations.results.measures import COSTS
 from tieline.simulations.results.statistics import difference_table
 
@@ -57,6 +58,16 @@ class Comparison(ABC):
             raise InputError(f"gains: cannot group by {key!r}{suggestion(key, ACCOUNT)}")
         profit = self.accounts.pivot_table("profit", keys, "design", "sum")[list(self.summary.index)]
         return profit.sub(profit[self._baseline(baseline)], axis=0)
+
+    def warn(self) -> None:
+        """Warn of each design that had infeasible hours."""
+        for design, row in self.summary[self.summary["shortfall_mwh"] > 0].iterrows():
+            warnings.warn(
+                f"{design}: infeasible in {row['shortfall_hours']:g} hour(s), and cleared with shortfalls of "
+                f"{row['shortfall_mwh']:,.1f} MWh in all; the costs count lost load but no penalty for them",
+                TielineWarning,
+                stacklevel=3,
+            )
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>\n{self.summary.round(2).to_string()}"

@@ -26,13 +26,13 @@ class Results(Comparison):
     """
 
     def __init__(self, info: dict[str, Any], pieces: Pieces) -> None:
-        self.info, self._pieces = info, pieces
+        self.info, self.pieces = info, pieces
         self.bounds = tuple(name for name, own in info["design_details"].items() if own["sees_realized_wind"])
 
     def _read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         if name not in self.info["tables"]:
             raise InputError(f"these results have no table {name!r}{suggestion(name, self.info['tables'])}")
-        return pa.concat_tables(self._pieces(name, columns), promote_options="permissive").to_pandas()
+        return pa.concat_tables(self.pieces(name, columns), promote_options="permissive").to_pandas()
 
     @cached_property
     def hours(self) -> pd.DataFrame:
@@ -92,7 +92,7 @@ class Results(Comparison):
 
     def _hourly(self, column: str) -> np.ndarray:
         """By design, episode and hour."""
-        values = np.concatenate([piece[column].to_numpy() for piece in self._pieces("hours", [column])])
+        values = np.concatenate([piece[column].to_numpy() for piece in self.pieces("hours", [column])])
         return values.reshape(len(self.info["designs"]), self.info["episodes"], self.info["hours"])
 
     @cached_property
@@ -107,7 +107,7 @@ class Results(Comparison):
     def accounts(self) -> pd.DataFrame:  # type: ignore[override]
         keys, money = ["design", *ACCOUNT], [*FLOORS, "revenue", "cost", "profit"]
         total = None
-        for piece in self._pieces("ledger", keys + money):
+        for piece in self.pieces("ledger", keys + money):
             sums = piece.to_pandas().groupby(keys, sort=False).sum()
             total = sums if total is None else pd.concat([total, sums]).groupby(keys, sort=False).sum()
         assert total is not None

@@ -24,7 +24,6 @@ from tieline.simulations.results.folder import (
     verify,
     write_manifest,
 )
-from tieline.simulations.results.measures import Labels
 from tieline.simulations.results.results import Results
 
 NEEDED = {
@@ -37,8 +36,8 @@ Key = tuple[int, int, int]
 
 
 class MemoryStore:
-    def __init__(self, labels: Labels, times: pd.Index | None) -> None:
-        self._labels, self._times = labels, times
+    def __init__(self, times: pd.Index | None) -> None:
+        self._times = times
         self._blocks: dict[Key, Block] = {}
 
     def get(self, key: Key) -> Block | None:
@@ -50,7 +49,7 @@ class MemoryStore:
     def finish(self, info: dict[str, Any], keys: Sequence[Key]) -> Results:
         def pieces(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
             for key in keys:
-                table = self._blocks[key].table(name, self._labels, self._times)
+                table = self._blocks[key].table(name, self._times)
                 yield table.select(columns) if columns else table
 
         return Results({**info, "tables": list(self._blocks[keys[0]].table_names())}, pieces)
@@ -59,8 +58,8 @@ class MemoryStore:
 class FolderStore:
     """Blocks wait in `parts/` until all are there. They are then joined into one Parquet file a table."""
 
-    def __init__(self, labels: Labels, times: pd.Index | None, folder: Path) -> None:
-        self._labels, self._times, self._folder = labels, times, folder
+    def __init__(self, times: pd.Index | None, folder: Path) -> None:
+        self._times, self._folder = times, folder
 
     def _path(self, key: Key) -> Path:
         return self._folder / PARTS / ("-".join(map(str, key)) + ".npz")
@@ -69,7 +68,17 @@ class FolderStore:
         try:
             with self._path(key).open("rb") as file:
                 return Block.read(file)
-        except (OSError, BadZipFile, EOFError, ValueError, KeyError, RuntimeError, TokenError, SyntaxError):
+        except (
+            OSError,
+            BadZipFile,
+            EOFError,
+            ValueError,
+            KeyError,
+            TypeError,
+            RuntimeError,
+            TokenError,
+            SyntaxError,
+        ):
             return None
 
     def put(self, key: Key, block: Block) -> None:
@@ -85,10 +94,10 @@ class FolderStore:
 
     def finish(self, info: dict[str, Any], keys: Sequence[Key]) -> Results:
         first = next(self._blocks(keys))
-        schemas = {name: first.table(name, self._labels, self._times).schema for name in first.table_names()}
+        schemas = {name: first.table(name, self._times).schema for name in first.table_names()}
         for block in self._blocks(keys) if first.reports else ():  # A reporter's type may vary by block.
             for name in block.reports:
-                found = block.table(name, self._labels, self._times).schema
+                found = block.table(name, self._times).schema
                 try:
                     schemas[name] = pa.unify_schemas([schemas[name], found], promote_options="permissive")
                 except pa.ArrowException as error:
@@ -100,7 +109,7 @@ class FolderStore:
                 writers[name] = stack.enter_context(pq.ParquetWriter(file, schema, write_statistics=False))
             for block in self._blocks(keys):
                 for name, writer in writers.items():
-                    if len(table := block.table(name, self._labels, self._times)):
+                    if len(table := block.table(name, self._times)):
                         writer.write_table(table.cast(writer.schema))
         sums = {f"{name}.parquet": checksum(self._folder / f"{name}.parquet") for name in schemas}
         write_manifest(self._folder, {**info, "complete": True, "tables": list(schemas), "checksums": sums})
@@ -128,5 +137,5 @@ def load_results(folder: str | os.PathLike) -> Results:
 def write_csv_tables(results: Results, folder: Path) -> None:
     for name in results.info["tables"]:
         with atomic(folder / f"{name}.csv") as file:
-            for k, piece in enumerate(results._pieces(name, None)):
+            for k, piece in enumerate(results.pieces(name, None)):
                 write_csv(piece.to_pandas(), file, header=k == 0)

@@ -11,9 +11,9 @@ from tieline.markets import Design
 from tieline.simulations import limits
 from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.overrides import Key, apply_overrides, override
-from tieline.simulations.episodes.lineup import PAPER_DESIGNS, Designs, create_designs, label
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When, period
+from tieline.simulations.episodes.selection import PAPER_DESIGNS, Designs, create_designs, label
 from tieline.simulations.episodes.system import CaseLike, as_case, system_of
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.plugins import DESIGNS, IMBALANCE_RULES, PRICING_RULES, STRATEGIES, Registry

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import cloudpickle
 
-from tieline.simulations.episodes.identity import is_local
+from tieline.simulations.episodes.fingerprint import is_local
 from tieline.simulations.errors import InputError
 from tieline.simulations.studies.rows import Row
 from tieline.simulations.studies.study import Study

@@ -12,9 +12,9 @@ from tieline.markets import ShortfallError
 from tieline.simulations.cases.case import Case
 from tieline.simulations.episodes.evaluation import evaluate
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.running import run
 from tieline.simulations.studies.grid import Grid
 from tieline.simulations.studies.rows import FAILED, INFEASIBLE, NUMBERS, OK, Row
+from tieline.simulations.studies.runs import run
 
 KINDS = ("in-sample", "out-of-sample", "episode")
 MOST_CAUSES = 3

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from tieline.markets import ImbalanceRule, PricingRule
-from tieline.simulations.episodes.identity import case_fingerprint, fingerprint
-from tieline.simulations.episodes.lineup import Designs, Strategies
+from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerprint
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.running import Progress
+from tieline.simulations.episodes.selection import Designs, Strategies
 from tieline.simulations.episodes.system import CaseLike
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.results.folder import claim, remove_parts, versions, write_manifest
@@ -22,6 +21,7 @@ from tieline.simulations.studies.cluster import on_cluster
 from tieline.simulations.studies.planning import plan, whole
 from tieline.simulations.studies.pool import cores, on_cores
 from tieline.simulations.studies.rows import FAILED, INFEASIBLE, Row
+from tieline.simulations.studies.runs import Progress
 from tieline.simulations.studies.shipping import pack
 from tieline.simulations.studies.study import Study
 from tieline.simulations.studies.tables import Sweep
@@ -133,7 +133,7 @@ def _fill(
 def _sweep_into(
     folder: Path, study: Study, info: dict[str, Any], runner: Runner, progress: Progress | None, csv: bool
 ) -> Sweep:
-    from tieline.simulations.studies.report import write_sweep_report  # Matplotlib is slow to import.
+    from tieline.simulations.reports.sweep_page import write_sweep_report  # Matplotlib is slow to import.
 
     identity = {
         key: info[key] for key in ("settings", "seeds", "sample", "first_hour", "hours", "draws", "strict")

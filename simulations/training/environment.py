@@ -14,9 +14,9 @@ from tieline.agents import Gate, Participant, Strategy
 from tieline.agents.strategies.market_power import marked_up, withheld
 from tieline.markets import Offer
 from tieline.simulations.cases.case import Case
-from tieline.simulations.episodes.lineup import DesignLike, read_selector, select
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When, period
+from tieline.simulations.episodes.selection import DesignLike, read_selector, select
 from tieline.simulations.episodes.system import System, system_of
 from tieline.simulations.errors import InputError
 from tieline.simulations.training.observations import NAMES, Observation, Observer
@@ -95,7 +95,7 @@ class MarketEnv(ParallelEnv):
             self._case, self._design, seed=seed, episode=episode, start=span.start, **self._rules
         )
         if self.model is not None:
-            model._engine = self.model._engine  # Its auctions are built once for all episodes.
+            model.engine = self.model.engine  # Its auctions are built once for all episodes.
         self.model, self._stop, self._seed, self._episode = model, span.stop, seed, episode + 1
         self.agents = list(self.possible_agents)
         self._steered = {name: Steered() for name in self.agents}
@@ -119,7 +119,7 @@ class MarketEnv(ParallelEnv):
         for name in names:
             self._steered[name].action = self._read(name, actions[name])
         model.step()
-        shortfall_mw = float(sum(shortfall.mw for shortfall in model._outcome.shortfalls))
+        shortfall_mw = float(sum(shortfall.mw for shortfall in model.outcome.shortfalls))
         rewards, infos = {}, {}
         for name in names:
             result = model.participants[name].result

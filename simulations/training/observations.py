@@ -48,7 +48,7 @@ class Observer:
     def _read_forecasts(self) -> None:
         """Opening an hour draws no wind, and the model's step may open it again."""
         model = self._model
-        statement, fleet, times = model._open_hour(), model._system.fleet, model.case.times
+        statement, fleet, times = model._open_hour(), model.system.fleet, model.case.times
         area, areas = model.network.bus_area, len(model.network.areas)
         means = [forecast.mean_mw for forecast in statement.forecasts]
         self._load_mw: Floats = np.bincount(area, statement.load_mw, areas).astype(float)

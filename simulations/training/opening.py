@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tieline.markets import ImbalanceRule, PricingRule
-from tieline.simulations.episodes.lineup import DesignLike, Strategies
 from tieline.simulations.episodes.period import When
+from tieline.simulations.episodes.selection import DesignLike, Strategies
 from tieline.simulations.episodes.system import CaseLike, as_case
 
 if TYPE_CHECKING:

@@ -144,7 +144,7 @@ def test_a_solver_that_stalls_is_replaced_and_the_hour_costs_the_same():
     stalled, sound = (MarketModel("two-area-week", "stochastic") for _ in range(2))
     for model in (stalled, sound):
         model.step()
-    for program in stalled._engine._programs.values():
+    for program in stalled.engine._programs.values():
         program._lp.highs.setOptionValue("simplex_iteration_limit", 0)
     for _ in range(3):
         stalled.step()

@@ -4,7 +4,7 @@ import pytest
 
 from tieline.simulations import TielineWarning, reproduce
 from tieline.simulations.paper.plan import CAPACITY, PENETRATION, PLAN, SHARE
-from tieline.simulations.studies import report
+from tieline.simulations.reports import sweep_page as report
 
 COARSE = {
     "penetration": {PENETRATION: [0.2, 0.45, 0.55, 0.7, 0.85, 0.9]},

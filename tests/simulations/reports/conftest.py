@@ -40,7 +40,7 @@ def stretched(day):
     def make(hours, designs):
         info = {**day.info, "designs": designs, "first_hour": 0, "hours": hours}
         info["design_details"] = dict.fromkeys(designs, day.info["design_details"]["sequential"])
-        source = {name: next(day._pieces(name, None)).drop_columns("time") for name in info["tables"]}
+        source = {name: next(day.pieces(name, None)).drop_columns("time") for name in info["tables"]}
 
         def pieces(name, columns):
             table = source[name].select(columns or source[name].column_names)

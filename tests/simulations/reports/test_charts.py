@@ -145,7 +145,7 @@ def test_a_long_run_is_averaged_and_says_so(stretched):
 
 def test_a_table_may_be_cut_in_the_middle_of_an_hour(day):
     def pieces(name, columns):
-        for piece in day._pieces(name, columns):
+        for piece in day.pieces(name, columns):
             yield from (piece.slice(first, 50) for first in range(0, len(piece), 50))
 
     (panel,) = charts.dispatch(type(day)(day.info, pieces), designs="sequential").axes
@@ -222,7 +222,7 @@ def test_a_chart_saves_and_shows_itself_and_leaves_the_users_style(day):
 
 def test_times_keep_their_zone(day):
     def pieces(name, columns):
-        for piece in day._pieces(name, columns):
+        for piece in day.pieces(name, columns):
             frame = piece.to_pandas()
             if "time" in frame:
                 frame["time"] = frame["time"].dt.tz_localize("Europe/Helsinki")

@@ -5,7 +5,7 @@ from types import ModuleType
 
 import pytest
 
-from tieline.simulations.episodes.identity import fingerprint
+from tieline.simulations.episodes.fingerprint import fingerprint
 
 HELPERS = """
 FACTOR = 2

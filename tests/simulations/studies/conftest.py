@@ -59,7 +59,7 @@ def quiet():
 def no_report(monkeypatch):
     """Drawing takes longer than these sweeps do."""
     import_module("tieline.simulations.reports.page")  # First, or it would keep the stand-in for good.
-    monkeypatch.setattr("tieline.simulations.studies.report.write_sweep_report", lambda *_: None)
+    monkeypatch.setattr("tieline.simulations.reports.sweep_page.write_sweep_report", lambda *_: None)
 
 
 @pytest.fixture

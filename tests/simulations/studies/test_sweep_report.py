@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tieline.simulations import Sweep, sweep
-from tieline.simulations.studies import report
+from tieline.simulations.reports import sweep_page as report
 from tieline.simulations.studies.rows import Row
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tieline.markets.solving.reference import plain_model
-from tieline.simulations.episodes.lineup import Designs, create_designs
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When
+from tieline.simulations.episodes.selection import Designs, create_designs
 from tieline.simulations.episodes.system import CaseLike, as_case
 from tieline.simulations.errors import InputError
 
@@ -35,7 +35,7 @@ def export_models(
     auctions = {}
     for name, design in create_designs(case, designs).items():
         model = MarketModel(case, design, seed=seed, start=hour)
-        log = model._engine.log = {}
+        log = model.engine.log = {}
         model.step()
         for number, (formulation, (data, short)) in enumerate(log.items(), start=1):
             auction = plain_model(formulation, data, shortfalls=short)

@@ -4,10 +4,10 @@ import warnings
 
 from tieline.markets.conformance import Conformance
 from tieline.simulations.cases.case import Case
-from tieline.simulations.episodes.lineup import DesignLike, assign_strategies, create_designs
+from tieline.simulations.cases.meshed import meshed_case
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import period
-from tieline.simulations.episodes.proving_ground import proving_ground
+from tieline.simulations.episodes.selection import DesignLike, assign_strategies, create_designs
 from tieline.simulations.episodes.system import CaseLike, as_case, system_of
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.plugins import IMBALANCE_RULES, PRICING_RULES
@@ -39,15 +39,15 @@ def check_design(design: DesignLike, *, case: CaseLike | None = None, hours: int
     three-area grid with every kind of agent.
     """
     __tracebackhide__ = True
-    for trial in [as_case("two-area"), proving_ground()] if case is None else [as_case(case)]:
+    for trial in [as_case("two-area"), meshed_case()] if case is None else [as_case(case)]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TielineWarning)
             model = MarketModel(trial, design)
         model._conformance = None
         conformance = Conformance(model.network)
-        for hour in period(model._system, hours=hours if trial.times is None else None)[:hours]:
+        for hour in period(model.system, hours=hours if trial.times is None else None)[:hours]:
             model.step()
-            made = model._outcome
+            made = model.outcome
             faults = [
                 *conformance.of_schedule(made.schedule, load_mw=made.load_mw, capacity_mw=made.capacity_mw),
                 *conformance.of_dispatch(

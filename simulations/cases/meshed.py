@@ -5,7 +5,7 @@ from tieline.networks import Bus, Line, Network
 from tieline.simulations.cases.case import Case
 
 
-def proving_ground() -> Case:
+def meshed_case() -> Case:
     loads = {"a1": 120, "a2": 80, "a3": 0, "b1": 150, "b2": 60, "c1": 110}
     buses = [Bus(name=name, area=name[0].upper(), load_mw=load) for name, load in loads.items()]
     ac = [("a1", "a2", 90, 0.1), ("a2", "a3", 140, 0.15), ("a3", "a1", 110, 0.2), ("b1", "b2", 120, 0.1)]

@@ -1,31 +1,25 @@
 """Run episodes under several designs, block by block."""
 
 import os
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import mesa
-import pandas as pd
-import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from tieline.markets import ImbalanceRule, PricingRule
 from tieline.simulations import limits
 from tieline.simulations.episodes import snapshot
-from tieline.simulations.episodes.identity import case_fingerprint, fingerprint
-from tieline.simulations.episodes.lineup import Designs, Strategies, create_designs
-from tieline.simulations.episodes.model import BLOCK_HOURS, MarketModel
+from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerprint
+from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When, period
+from tieline.simulations.episodes.recording import block_starts, describe, record_block
+from tieline.simulations.episodes.selection import Designs, Strategies, create_designs
 from tieline.simulations.episodes.system import CaseLike, System, system_of
-from tieline.simulations.errors import InputError, TielineWarning
-from tieline.simulations.results.blocks import Block
-from tieline.simulations.results.comparison import Comparison
+from tieline.simulations.errors import InputError
 from tieline.simulations.results.folder import claim, remove_parts, versions
-from tieline.simulations.results.measures import labels, measure
 from tieline.simulations.results.results import Results
 from tieline.simulations.results.storage import (
     FolderStore,
@@ -92,10 +86,10 @@ def run(
     job = Job(
         system, makers, span, episodes, dict(model_reporters or {}), dict(agent_reporters or {}), progress
     )
-    info = _info(system, sample, job, lineup)
+    info = describe(sample, lineup, span, episodes)
     with threadpool_limits(1):
         if out is None:
-            results = job.fill(MemoryStore(labels(system), system.times), {**info, "versions": versions()})
+            results = job.fill(MemoryStore(system.times), {**info, "versions": versions()})
         else:
             identity = {
                 key: info[key] for key in ("settings", "first_hour", "hours", "episodes", "seed", "strict")
@@ -104,11 +98,11 @@ def run(
                 "case": case_fingerprint(system.case),
                 "designs": fingerprint(lineup),
                 "strategies": fingerprint([agent.strategy for agent in sample.participants.values()]),
-                "rules": fingerprint([sample._settlement.pricing, sample._settlement.imbalance]),
+                "rules": fingerprint([sample.settlement.pricing, sample.settlement.imbalance]),
                 "reporters": fingerprint([job.model_reporters, job.agent_reporters]),
             }
             results = _run_into(Path(out), job, identity, info, csv)
-    warn_of_shortfalls(results)
+    results.warn()
     return results
 
 
@@ -119,61 +113,12 @@ def _run_into(folder: Path, job: "Job", identity: dict[str, Any], info: dict[str
         if manifest["complete"]:
             results = load_results(folder)
         else:
-            results = job.fill(FolderStore(labels(job.system), job.system.times, folder), manifest)
+            results = job.fill(FolderStore(job.system.times, folder), manifest)
         remove_parts(folder)
         if csv:
             write_csv_tables(results, folder)
         write_report(results, folder / "report.html")
     return results
-
-
-def _info(system: System, model: MarketModel, job: "Job", lineup: Mapping[str, Any]) -> dict[str, Any]:
-    """What a result records about how it was made."""
-
-    def described(plugin: object) -> dict[str, Any]:
-        options = {key: repr(value) for key, value in vars(plugin).items() if not key.startswith("_")}
-        return {"class": type(plugin).__name__, "options": options}
-
-    def record(part: Any) -> dict[str, Any]:
-        return {key: "inf" if value == float("inf") else value for key, value in part.model_dump().items()}
-
-    strategies = {name: described(agent.strategy) for name, agent in model.participants.items()}
-    return {
-        "case": system.case.name,
-        "designs": list(lineup),
-        "design_details": {
-            name: described(d) | {"sees_realized_wind": d.sees_realized_wind} for name, d in lineup.items()
-        },
-        "first_hour": job.span.start,
-        "hours": len(job.span),
-        "episodes": job.episodes,
-        "seed": model.seed,
-        "strict": model.strict,
-        "actual_wind": bool(len(system.wind_actual.places)),
-        "settings": system.case.settings.model_dump(mode="json", exclude_none=True),
-        "strategies": {
-            name: strategy for name, strategy in strategies.items() if strategy["class"] != "Truthful"
-        },
-        "rules": {
-            "pricing": described(model._settlement.pricing),
-            "imbalance": described(model._settlement.imbalance),
-        },
-        "network": {
-            "buses": list(map(record, system.network.buses)),
-            "lines": list(map(record, system.network.lines)),
-        },
-    }
-
-
-def warn_of_shortfalls(results: Comparison) -> None:
-    summary = results.summary
-    for design, row in summary[summary["shortfall_mwh"] > 0].iterrows():
-        warnings.warn(
-            f"{design}: infeasible in {row['shortfall_hours']:g} hour(s), and cleared with shortfalls of "
-            f"{row['shortfall_mwh']:,.1f} MWh in all; the costs count lost load but no penalty for them",
-            TielineWarning,
-            stacklevel=3,
-        )
 
 
 @dataclass(frozen=True)
@@ -193,18 +138,24 @@ class Job:
         for number, (design, make) in enumerate(self.makers.items()):
             engine = None
             for episode in range(self.episodes):
-                keys = [(number, episode, hour) for hour in self.span[::BLOCK_HOURS]]
+                keys = [(number, episode, hour) for hour in block_starts(self.system, self.span)]
                 every += keys
                 before = (number * self.episodes + episode) * len(self.span) - self.span.start
                 model = self._resume(partial(make, episode=episode), store, keys)
                 if model is None:
                     continue
-                engine = model._engine = (
-                    engine or model._engine
-                )  # Its models are built once for all episodes.
+                engine = model.engine = engine or model.engine  # Its auctions are built once.
                 while model.hour < self.span.stop:
                     key = (number, episode, model.hour)
-                    block = self._block(design, model, before, total, saved=isinstance(store, FolderStore))
+                    block = record_block(
+                        model,
+                        design,
+                        self.span,
+                        self.model_reporters,
+                        self.agent_reporters,
+                        with_state=isinstance(store, FolderStore),
+                        after_hour=partial(self._tell, before, total),
+                    )
                     store.put(key, block)
         return store.finish(info, every)
 
@@ -227,40 +178,6 @@ class Job:
                 return make()
         return model
 
-    def _block(self, design: str, model: MarketModel, before: int, total: int, *, saved: bool) -> Block:
-        hours = range(model.hour, min(model.hour + BLOCK_HOURS, self.span.stop))
-        if self.model_reporters or self.agent_reporters:
-            model.datacollector = mesa.DataCollector(self.model_reporters, self.agent_reporters)
-        outcomes = []
-        for _ in hours:
-            model.step()
-            outcomes.append(model._outcome)
-            if self.progress is not None:
-                self.progress(before + model.hour, total)
-        return Block(
-            design=design,
-            episode=model.episode,
-            hours=hours,
-            measures=measure(self.system, outcomes),
-            shortfalls=[[outcome.hour, *astuple(s)] for outcome in outcomes for s in outcome.shortfalls],
-            reports=dict(self._reports(model, hours)),
-            state=snapshot.save(model) if saved and hours.stop < self.span.stop else None,
-        )
-
-    def _reports(self, model: MarketModel, hours: range) -> Iterator[tuple[str, pa.Table]]:
-        collector = model.datacollector
-        if collector is not None and self.model_reporters:
-            yield "model_reports", _arrow(collector.get_model_vars_dataframe().assign(hour=hours))
-        if collector is not None and self.agent_reporters:
-            frame = collector.get_agent_vars_dataframe()
-            steps, ids = frame.index.get_level_values(0), frame.index.get_level_values(1)
-            names = ids.map({agent.unique_id: getattr(agent, "name", "") for agent in model.agents})
-            frame.insert(0, "agent", names)
-            yield "agent_reports", _arrow(frame.assign(hour=hours.start + pd.factorize(steps)[0]))
-
-
-def _arrow(frame: pd.DataFrame) -> pa.Table:
-    try:
-        return pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-    except pa.ArrowException as error:
-        raise InputError(f"a reporter gave values that a table cannot hold: {error}") from None
+    def _tell(self, before: int, total: int, hour: int) -> None:
+        if self.progress is not None:
+            self.progress(before + hour, total)

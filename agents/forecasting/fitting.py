@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
-from tieline.agents.forecasts import PROBABILITIES, SCORES, PredictiveModel
+from tieline.agents.forecasting.distributions import PROBABILITIES, SCORES, PredictiveModel
 from tieline.networks.network import Floats
 
 LEVELS = np.linspace(0.0, 1.0, 41).tolist()

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from tieline.agents.forecasts import SCORES, locate, look_up
+from tieline.agents.forecasting.distributions import SCORES, locate, look_up
 from tieline.networks.network import Floats
 
 FACTOR: Floats = np.linspace(-6.0, 6.0, 81)

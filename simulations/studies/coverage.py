@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tieline.agents.requirements import Portfolio
+from tieline.agents.forecasting.portfolio import Portfolio
 from tieline.simulations.episodes.period import When, period
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tieline.simulations.reports import sweep_charts as charts
 from tieline.simulations.reports.answer import CENT, Answer, counted, dollars, listed
 from tieline.simulations.reports.markup import Design, Table, inline, write_page
 from tieline.simulations.reports.recipe import settings_toml
 from tieline.simulations.reports.style import design_colours, number
-from tieline.simulations.studies import charts
 from tieline.simulations.studies.grid import spelled
 from tieline.simulations.studies.rows import FAILED, INFEASIBLE, OK
 from tieline.simulations.studies.tables import Sweep
@@ -35,7 +35,7 @@ def write_sweep_report(sweep: Sweep, path: str | os.PathLike) -> Path:
     faults = sweep._table[sweep._table["status"] != OK].sort_values("status", kind="stable")
     return write_page(
         path,
-        "studies/sweep.html",
+        "reports/sweep.html",
         info=info,
         description=sweep._description(),
         answer=_answer(sweep, leads),

@@ -15,15 +15,15 @@ from tieline.markets.designs.search import Search, score
 from tieline.markets.designs.sequential import clear_in_sequence
 from tieline.networks import Network
 from tieline.networks.network import Floats
-from tieline.simulations.episodes.identity import case_fingerprint
-from tieline.simulations.episodes.lineup import Strategies, create_design
+from tieline.simulations.episodes.fingerprint import case_fingerprint
 from tieline.simulations.episodes.period import When, period
-from tieline.simulations.episodes.running import Progress, run
+from tieline.simulations.episodes.selection import Strategies, create_design
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.files.writing import write_csv
 from tieline.simulations.results.folder import atomic, refuse_others
 from tieline.simulations.results.results import Results
+from tieline.simulations.studies.runs import Progress, run
 
 STEPS = 20
 TYPICAL_TRIALS = 45

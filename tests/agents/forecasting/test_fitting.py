@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from tieline.agents.assets import Generator, WindFarm
+from tieline.agents.forecasting.fitting import fit, fit_correlation
 from tieline.networks import Bus, Network
 from tieline.simulations import Case, InputError, TielineWarning, coverage, run, save_case
 from tieline.simulations.cli import main
-from tieline.simulations.uncertainty.fitting import fit, fit_correlation
 
 both_models = pytest.mark.parametrize("model", ["fitted-beta", "empirical"])
 

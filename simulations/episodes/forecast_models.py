@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from tieline.agents.assets import WindFarm
-from tieline.agents.forecasts import PredictiveModel, moving_beta
+from tieline.agents.forecasting.distributions import PredictiveModel, moving_beta
+from tieline.agents.forecasting.fitting import FEWEST_NEIGHBOURS, fit, fit_correlation
 from tieline.agents.tso import Uncertainty
 from tieline.networks import Network
 from tieline.networks.network import Floats
 from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError, TielineWarning
-from tieline.simulations.uncertainty.fitting import FEWEST_NEIGHBOURS, fit, fit_correlation
 
 PAPER_CORRELATION = 0.35
 TYPICAL_FARM_ERROR = 0.17

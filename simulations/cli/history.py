@@ -1,0 +1,35 @@
+"""The commands that hold a case against what really happened."""
+
+from tieline.simulations.cli import display
+from tieline.simulations.cli.options import AsJson, CaseName, End, Overrides, Start, read_case
+
+
+def coverage(
+    case: CaseName, start: Start = None, end: End = None, overrides: Overrides = None, as_json: AsJson = False
+) -> None:
+    """How often the forecast's interval holds against the case's actual wind."""
+    from tieline.simulations.studies import coverage as fitted
+
+    with display.working("Testing the intervals"):
+        loaded = read_case(case, overrides)
+        table = fitted.coverage(loaded, start=start, end=end).reset_index()
+    reliability = loaded.settings.market.reliability
+    if as_json:
+        display.print_json({"reliability": reliability, "coverage": table.to_dict("records")})
+        return
+    print(f"{loaded.name}: the {100 * reliability:g}% interval over {table['hours'][0]:,} hours\n")
+    rows = [
+        [
+            row.level,
+            row.name,
+            *(f"{share:.2%}" for share in (row.inside, row.below, row.above)),
+            f"{row.mean_width_mw:,.1f}",
+            f"{row.mean_error_mw:+,.1f}",
+        ]
+        for row in table.itertuples()
+    ]
+    headers = ["level", "name", "inside", "below", "above", "mean width MW", "mean error MW"]
+    display.print_table(headers, rows, left=2)
+
+
+COMMANDS = (coverage,)

@@ -1,0 +1,1 @@
+"""The public calls that join computing, saving and reporting."""

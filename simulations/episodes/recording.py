@@ -1,0 +1,110 @@
+"""Step a model, and record what happened as a block of results."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import astuple
+from typing import Any
+
+import mesa
+import pandas as pd
+import pyarrow as pa
+
+from tieline.simulations.episodes import snapshot
+from tieline.simulations.episodes.model import BLOCK_HOURS, MarketModel
+from tieline.simulations.episodes.system import System
+from tieline.simulations.errors import InputError
+from tieline.simulations.results.blocks import Block
+from tieline.simulations.results.measures import labels, measure
+
+
+def block_starts(system: System, span: range) -> list[int]:
+    """The first hour of each block of an episode."""
+    return list(span[::BLOCK_HOURS])
+
+
+def record_block(
+    model: MarketModel,
+    design: str,
+    span: range,
+    model_reporters: Mapping[str, Any],
+    agent_reporters: Mapping[str, Any],
+    *,
+    with_state: bool,
+    after_hour: Callable[[int], None],
+) -> Block:
+    """The model's next block of the episode `span`. `with_state` saves what is needed to resume after it."""
+    hours = range(model.hour, min(model.hour + BLOCK_HOURS, span.stop))
+    if model_reporters or agent_reporters:
+        model.datacollector = mesa.DataCollector(dict(model_reporters), dict(agent_reporters))
+    outcomes = []
+    for _ in hours:
+        model.step()
+        outcomes.append(model.outcome)
+        after_hour(model.hour)
+    return Block(
+        design=design,
+        episode=model.episode,
+        hours=hours,
+        labels=labels(model.system),
+        measures=measure(model.system, outcomes),
+        shortfalls=[[outcome.hour, *astuple(s)] for outcome in outcomes for s in outcome.shortfalls],
+        reports=dict(_reports(model, hours)),
+        state=snapshot.save(model) if with_state and hours.stop < span.stop else None,
+    )
+
+
+def _reports(model: MarketModel, hours: range) -> Iterator[tuple[str, pa.Table]]:
+    collector = model.datacollector
+    if collector is not None and collector.model_reporters:
+        yield "model_reports", _arrow(collector.get_model_vars_dataframe().assign(hour=hours))
+    if collector is not None and collector.agent_reporters:
+        frame = collector.get_agent_vars_dataframe()
+        steps, ids = frame.index.get_level_values(0), frame.index.get_level_values(1)
+        names = ids.map({agent.unique_id: getattr(agent, "name", "") for agent in model.agents})
+        frame.insert(0, "agent", names)
+        yield "agent_reports", _arrow(frame.assign(hour=hours.start + pd.factorize(steps)[0]))
+
+
+def _arrow(frame: pd.DataFrame) -> pa.Table:
+    try:
+        return pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    except pa.ArrowException as error:
+        raise InputError(f"a reporter gave values that a table cannot hold: {error}") from None
+
+
+def describe(model: MarketModel, lineup: Mapping[str, Any], span: range, episodes: int) -> dict[str, Any]:
+    """What a result records about how it was made."""
+    system = model.system
+
+    def described(plugin: object) -> dict[str, Any]:
+        options = {key: repr(value) for key, value in vars(plugin).items() if not key.startswith("_")}
+        return {"class": type(plugin).__name__, "options": options}
+
+    def record(part: Any) -> dict[str, Any]:
+        return {key: "inf" if value == float("inf") else value for key, value in part.model_dump().items()}
+
+    strategies = {name: described(agent.strategy) for name, agent in model.participants.items()}
+    return {
+        "case": system.case.name,
+        "designs": list(lineup),
+        "design_details": {
+            name: described(d) | {"sees_realized_wind": d.sees_realized_wind} for name, d in lineup.items()
+        },
+        "first_hour": span.start,
+        "hours": len(span),
+        "episodes": episodes,
+        "seed": model.seed,
+        "strict": model.strict,
+        "actual_wind": bool(len(system.wind_actual.places)),
+        "settings": system.case.settings.model_dump(mode="json", exclude_none=True),
+        "strategies": {
+            name: strategy for name, strategy in strategies.items() if strategy["class"] != "Truthful"
+        },
+        "rules": {
+            "pricing": described(model.settlement.pricing),
+            "imbalance": described(model.settlement.imbalance),
+        },
+        "network": {
+            "buses": list(map(record, system.network.buses)),
+            "lines": list(map(record, system.network.lines)),
+        },
+    }

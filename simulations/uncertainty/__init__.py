@@ -1,1 +1,0 @@
-"""What is uncertain in a case: fitted forecast errors, their coverage, and the random draws."""
