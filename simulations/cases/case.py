@@ -11,12 +11,12 @@ import pandas as pd
 
 from tieline.agents.assets import Asset
 from tieline.networks import Network
-from tieline.simulations.cases.checks import case_problems
+from tieline.simulations.cases.format import FRAMES, SERIES
 from tieline.simulations.cases.frames import own_frames
-from tieline.simulations.cases.layout import FRAMES, SERIES
 from tieline.simulations.cases.overrides import override
-from tieline.simulations.cases.parts import Parts, span
 from tieline.simulations.cases.settings import Settings
+from tieline.simulations.cases.validation.draft import Draft, span
+from tieline.simulations.cases.validation.records import case_problems
 from tieline.simulations.errors import InputError, TielineWarning
 
 
@@ -55,10 +55,10 @@ class Case:
         _check_types(self.network, assets, self.settings)
         assets = tuple(sorted(assets, key=lambda asset: asset.name))
         frames, faults = own_frames(self.frames)
-        parts = Parts(
+        draft = Draft(
             self.network.buses, self.network.lines, assets, self.settings, frames, unread=frozenset(faults)
         )
-        if problems := [*(problem for found in faults.values() for problem in found), *case_problems(parts)]:
+        if problems := [*(problem for found in faults.values() for problem in found), *case_problems(draft)]:
             raise InputError(*problems)
         for name, value in {"assets": assets, **frames}.items():
             object.__setattr__(self, name, value)

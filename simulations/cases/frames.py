@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tieline.simulations import limits
-from tieline.simulations.cases.layout import SERIES
-from tieline.simulations.cases.parts import Places
+from tieline.simulations.cases.format import SERIES
+from tieline.simulations.cases.validation.draft import Places
 from tieline.simulations.errors import InputError
 from tieline.simulations.files.options import is_zone
 from tieline.simulations.files.timeline import describe

@@ -15,14 +15,14 @@ from tieline.agents.assets import Generator
 from tieline.networks import Network
 from tieline.simulations.cases.bundled import BUNDLED
 from tieline.simulations.cases.case import Case
-from tieline.simulations.cases.checks import case_problems
-from tieline.simulations.cases.doubts import case_doubts
-from tieline.simulations.cases.folder import find_files
-from tieline.simulations.cases.layout import ASSET_TABLES, FRAMES, MANIFEST, RECORD_TABLES, SERIES, TABLES
+from tieline.simulations.cases.format import ASSET_TABLES, FRAMES, MANIFEST, RECORD_TABLES, SERIES, TABLES
+from tieline.simulations.cases.locating import find_files
 from tieline.simulations.cases.manifest import Manifest, read_manifest
 from tieline.simulations.cases.overrides import Key
-from tieline.simulations.cases.parts import Parts, Places
 from tieline.simulations.cases.records import Origin, build, read_matrix, read_rows
+from tieline.simulations.cases.validation.draft import Draft, Places
+from tieline.simulations.cases.validation.likely_slips import likely_slips
+from tieline.simulations.cases.validation.records import case_problems
 from tieline.simulations.errors import InputError, TielineWarning, suggestion
 from tieline.simulations.files.series import read_series
 from tieline.simulations.files.tables import Table, read_table
@@ -88,19 +88,19 @@ class _Folder:
         blocks = self._blocks()
         assets = [asset for table in ASSET_TABLES for asset in self._records(table, blocks)]
         self._check_block_owners(blocks, assets)
-        parts = Parts(buses, lines, assets, self.manifest.settings, {}, self.places)
-        parts.frames = {name: frame for name in FRAMES if (frame := self._frame(name, parts)) is not None}
-        parts.unread = frozenset(self.unread)
-        if problems := self.problems + case_problems(parts):
+        draft = Draft(buses, lines, assets, self.manifest.settings, {}, self.places)
+        draft.frames = {name: frame for name in FRAMES if (frame := self._frame(name, draft)) is not None}
+        draft.unread = frozenset(self.unread)
+        if problems := self.problems + case_problems(draft):
             raise InputError(*problems)
-        for doubt in case_doubts(parts):
-            warnings.warn(doubt, TielineWarning, stacklevel=1)
+        for slip in likely_slips(draft):
+            warnings.warn(slip, TielineWarning, stacklevel=1)
         return Case(
             name=self.path.resolve().name,
             network=Network(buses, lines),
             assets=assets,
-            settings=parts.settings,
-            **parts.frames,
+            settings=draft.settings,
+            **draft.frames,
         )
 
     def _has(self, table: str) -> bool:
@@ -147,19 +147,19 @@ class _Folder:
             if name and name not in generators and "generators" not in self.unread
         ]
 
-    def _frame(self, name: str, parts: Parts) -> pd.DataFrame | None:
+    def _frame(self, name: str, draft: Draft) -> pd.DataFrame | None:
         if not self._has(name):
             return None
         with self._reading(name):
             if name in SERIES:
                 file = self.files[name]
                 series = read_series(
-                    self.path / file, _columns(name, parts), self.manifest.options[name], file
+                    self.path / file, _columns(name, draft), self.manifest.options[name], file
                 )
                 self.problems += series.problems
                 self.places.sources[name] = series.label, series.rows.tolist(), series.headers
                 return series.frame
-            names = [*parts.farms, "probability"] if name == "scenarios" else list(parts.farms)
+            names = [*draft.farms, "probability"] if name == "scenarios" else list(draft.farms)
             table = self._table(name, names)
             frame, headers = read_matrix(table, names, labelled=name == "correlation")
             self.problems += table.problems
@@ -168,8 +168,8 @@ class _Folder:
         return None
 
 
-def _columns(series: str, parts: Parts) -> list[str]:
+def _columns(series: str, draft: Draft) -> list[str]:
     if series not in ("load", "load_actual"):
-        return list(parts.ceilings(series))
-    names = [("bus", bus.name) for bus in parts.buses] + [("area", bus.area) for bus in parts.buses]
+        return list(draft.ceilings(series))
+    names = [("bus", bus.name) for bus in draft.buses] + [("area", bus.area) for bus in draft.buses]
     return [spelling for kind, name in names for spelling in (name, f"{kind}:{name}")]

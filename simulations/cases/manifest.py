@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from tieline.simulations import limits
-from tieline.simulations.cases.faults import faults
-from tieline.simulations.cases.layout import FORMAT, MANIFEST, TABLES
+from tieline.simulations.cases.error_messages import faults
+from tieline.simulations.cases.format import FORMAT, MANIFEST, TABLES
 from tieline.simulations.cases.overrides import Key, apply_overrides, setting_problems
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.errors import InputError, suggestion

@@ -8,7 +8,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from tieline.simulations.cases.faults import faults
+from tieline.simulations.cases.error_messages import faults
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.errors import InputError, suggestion
 

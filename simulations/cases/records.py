@@ -10,8 +10,8 @@ import pandas as pd
 from pydantic import ValidationError
 
 from tieline.simulations import limits
-from tieline.simulations.cases.faults import faults
-from tieline.simulations.cases.layout import RecordTable
+from tieline.simulations.cases.error_messages import faults
+from tieline.simulations.cases.format import RecordTable
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.files.numbers import read_numbers
 from tieline.simulations.files.series import respell, spellings_of, value_columns

@@ -13,7 +13,7 @@ import tomli_w
 
 from tieline.agents.assets import Generator
 from tieline.simulations.cases.case import Case
-from tieline.simulations.cases.layout import ASSET_TABLES, FORMAT, MANIFEST, RECORD_TABLES, REQUIRED, SERIES
+from tieline.simulations.cases.format import ASSET_TABLES, FORMAT, MANIFEST, RECORD_TABLES, REQUIRED, SERIES
 from tieline.simulations.cases.loading import load_case
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.files.writing import write_csv

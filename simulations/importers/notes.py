@@ -10,7 +10,7 @@ from tieline.networks import Bus, Line, Network
 from tieline.networks.components import Record
 from tieline.simulations import limits
 from tieline.simulations.cases.case import Case
-from tieline.simulations.cases.faults import faults
+from tieline.simulations.cases.error_messages import faults
 from tieline.simulations.errors import InputError
 
 R = TypeVar("R", bound=Record)

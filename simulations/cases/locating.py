@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
 
-from tieline.simulations.cases.layout import REQUIRED, TABLES
+from tieline.simulations.cases.format import REQUIRED, TABLES
 from tieline.simulations.errors import TielineWarning
 from tieline.simulations.files.options import ReadOptions
 from tieline.simulations.files.tables import slug

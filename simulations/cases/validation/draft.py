@@ -8,7 +8,7 @@ import pandas as pd
 
 from tieline.agents.assets import Asset, FlexibleDemand, Generator, WindFarm
 from tieline.networks import Bus, Line
-from tieline.simulations.cases.layout import ASSET_TABLES, RECORD_TABLES, SERIES
+from tieline.simulations.cases.format import ASSET_TABLES, RECORD_TABLES, SERIES
 from tieline.simulations.cases.overrides import Key
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.files.timeline import describe
@@ -34,7 +34,7 @@ class Places:
 
 
 @dataclass
-class Parts:
+class Draft:
     """What is to become a case.
 
     So that all faults are told at once, the loader also passes records that failed their own checks, with

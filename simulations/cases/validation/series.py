@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from tieline.simulations.cases.layout import SERIES
+from tieline.simulations.cases.format import SERIES
 from tieline.simulations.cases.load_columns import covered_buses
-from tieline.simulations.cases.parts import Parts, span
+from tieline.simulations.cases.validation.draft import Draft, span
 from tieline.simulations.errors import suggestion
 from tieline.simulations.files.timeline import describe
 
@@ -16,22 +16,22 @@ LOAD_LIMIT_MW = 1e7
 ROUNDING = 1e-6
 
 
-def frame_problems(parts: Parts) -> Iterator[str]:
+def frame_problems(draft: Draft) -> Iterator[str]:
     """The faults in the frames."""
-    yield from _same_hours(parts)
-    for name in parts.frames:
+    yield from _same_hours(draft)
+    for name in draft.frames:
         if name in ("load", "load_actual"):
-            yield from _load(parts, name)
+            yield from _load(draft, name)
         elif name in SERIES:
-            yield from _bounded_series(parts, name)
+            yield from _bounded_series(draft, name)
         elif name == "scenarios":
-            yield from _scenarios(parts)
+            yield from _scenarios(draft)
         else:
-            yield from _correlation(parts)
+            yield from _correlation(draft)
 
 
-def _same_hours(parts: Parts) -> Iterator[str]:
-    indexes = {parts.places.cell(name): frame.index for name, frame in parts.frames.items() if name in SERIES}
+def _same_hours(draft: Draft) -> Iterator[str]:
+    indexes = {draft.places.cell(name): frame.index for name, frame in draft.frames.items() if name in SERIES}
     if not indexes:
         return
     (first, times), *others = indexes.items()
@@ -49,34 +49,34 @@ def _clock(index: pd.Index) -> str:
     return "times with no zone" if index.tz is None else "times with a zone"
 
 
-def _load(parts: Parts, name: str) -> Iterator[str]:
-    columns = list(parts.frames[name].columns)
-    if "buses" not in parts.unread:
-        for column, fault in covered_buses(columns, parts.buses)[1]:
-            yield f"{parts.places.cell(name, column=column)}: {fault}"
-    yield from _outside(parts, name, dict.fromkeys(columns, LOAD_LIMIT_MW), "MW", low=-LOAD_LIMIT_MW)
+def _load(draft: Draft, name: str) -> Iterator[str]:
+    columns = list(draft.frames[name].columns)
+    if "buses" not in draft.unread:
+        for column, fault in covered_buses(columns, draft.buses)[1]:
+            yield f"{draft.places.cell(name, column=column)}: {fault}"
+    yield from _outside(draft, name, dict.fromkeys(columns, LOAD_LIMIT_MW), "MW", low=-LOAD_LIMIT_MW)
 
 
-def _bounded_series(parts: Parts, name: str) -> Iterator[str]:
-    ceilings = parts.ceilings(name)
+def _bounded_series(draft: Draft, name: str) -> Iterator[str]:
+    ceilings = draft.ceilings(name)
     if name == "line_availability":
-        kind, unit, is_known = "line", "(a share of capacity)", "lines" not in parts.unread
+        kind, unit, is_known = "line", "(a share of capacity)", "lines" not in draft.unread
     else:
         kind = "generator or flexible demand" if name == "availability" else "wind farm"
-        unit, is_known = "MW, its capacity", parts.has_all_assets
+        unit, is_known = "MW, its capacity", draft.has_all_assets
     if is_known:
-        yield from _unknown_columns(parts, name, ceilings, kind)
-    yield from _outside(parts, name, ceilings, unit)
+        yield from _unknown_columns(draft, name, ceilings, kind)
+    yield from _outside(draft, name, ceilings, unit)
 
 
-def _unknown_columns(parts: Parts, name: str, known: Collection[str], kind: str) -> Iterator[str]:
-    for column in parts.frames[name].columns:
+def _unknown_columns(draft: Draft, name: str, known: Collection[str], kind: str) -> Iterator[str]:
+    for column in draft.frames[name].columns:
         if column not in known:
-            yield f"{parts.places.cell(name, column=column)}: unknown {kind}{suggestion(column, known)}"
+            yield f"{draft.places.cell(name, column=column)}: unknown {kind}{suggestion(column, known)}"
 
 
-def _outside(parts: Parts, name: str, ceilings: dict[str, float], unit: str, low: float = 0) -> Iterator[str]:
-    frame = parts.frames[name]
+def _outside(draft: Draft, name: str, ceilings: dict[str, float], unit: str, low: float = 0) -> Iterator[str]:
+    frame = draft.frames[name]
     values = frame.to_numpy()
     high = np.array([ceilings.get(column, np.nan) for column in frame.columns])
     is_outside = (values > high * (1 + 1e-9) + 1e-9) | (values < low)
@@ -85,53 +85,53 @@ def _outside(parts: Parts, name: str, ceilings: dict[str, float], unit: str, low
         for position in positions[:LISTED]:
             when = f" at {describe(frame.index[position])}" if name in SERIES else ""
             yield (
-                f"{parts.places.cell(name, position, column)}: found {values[position, n]:.12g}{when}; "
+                f"{draft.places.cell(name, position, column)}: found {values[position, n]:.12g}{when}; "
                 f"expected {low:,.12g} to {high[n]:,.12g} {unit}".rstrip()
             )
         if len(positions) > LISTED:
-            yield f"{parts.places.cell(name, column=column)}: and {len(positions) - LISTED:,} more like these"
+            yield f"{draft.places.cell(name, column=column)}: and {len(positions) - LISTED:,} more like these"
 
 
-def _all_farms(parts: Parts, name: str, *others: str) -> Iterator[str]:
-    if "wind_farms" not in parts.unread:
-        expected = dict.fromkeys([*others, *filter(None, parts.farms)])
-        yield from _unknown_columns(parts, name, expected, "wind farm")
+def _all_farms(draft: Draft, name: str, *others: str) -> Iterator[str]:
+    if "wind_farms" not in draft.unread:
+        expected = dict.fromkeys([*others, *filter(None, draft.farms)])
+        yield from _unknown_columns(draft, name, expected, "wind farm")
         for column in expected:
-            if column not in parts.frames[name].columns:
-                yield f"{parts.places.cell(name)}: column {column!r} is missing"
+            if column not in draft.frames[name].columns:
+                yield f"{draft.places.cell(name)}: column {column!r} is missing"
 
 
-def _scenarios(parts: Parts) -> Iterator[str]:
-    frame = parts.frames["scenarios"]
-    yield from _all_farms(parts, "scenarios", "probability")
-    farms = {column: 1.0 for column in frame.columns if column in parts.farms}
-    yield from _outside(parts, "scenarios", farms, "(a share of capacity)")
+def _scenarios(draft: Draft) -> Iterator[str]:
+    frame = draft.frames["scenarios"]
+    yield from _all_farms(draft, "scenarios", "probability")
+    farms = {column: 1.0 for column in frame.columns if column in draft.farms}
+    yield from _outside(draft, "scenarios", farms, "(a share of capacity)")
     if "probability" not in frame.columns:
         return
     probability = frame["probability"].to_numpy()
     for position in np.flatnonzero(probability <= 0)[:LISTED]:
-        place = parts.places.cell("scenarios", position, "probability")
+        place = draft.places.cell("scenarios", position, "probability")
         yield f"{place}: found {probability[position]:.12g}; expected more than 0"
     if abs(probability.sum() - 1) > ROUNDING:
-        place = parts.places.cell("scenarios", column="probability")
+        place = draft.places.cell("scenarios", column="probability")
         yield f"{place}: the probabilities sum to {probability.sum():.9g}; expected 1"
 
 
-def _correlation(parts: Parts) -> Iterator[str]:
-    frame, place = parts.frames["correlation"], parts.places.cell("correlation")
-    yield from _all_farms(parts, "correlation")
+def _correlation(draft: Draft) -> Iterator[str]:
+    frame, place = draft.frames["correlation"], draft.places.cell("correlation")
+    yield from _all_farms(draft, "correlation")
     if sorted(frame.index) != sorted(frame.columns):
         yield f"{place}: the rows are {list(frame.index)}; expected the columns, {list(frame.columns)}"
         return
     names = list(frame.index)
     matrix = frame[names].to_numpy()
-    faults = list(_outside(parts, "correlation", dict.fromkeys(names, 1.0), "", low=-1))
+    faults = list(_outside(draft, "correlation", dict.fromkeys(names, 1.0), "", low=-1))
     for n in np.flatnonzero(abs(np.diag(matrix) - 1) > ROUNDING).tolist():
-        cell = parts.places.cell("correlation", n, names[n])
+        cell = draft.places.cell("correlation", n, names[n])
         faults.append(f"{cell}: found {matrix[n, n]:.12g}; expected 1 on the diagonal")
     for row, column in np.argwhere(np.tril(abs(matrix - matrix.T) > ROUNDING))[:LISTED]:
         faults.append(
-            f"{parts.places.cell('correlation', row, names[column])}: found {matrix[row, column]:.12g}; "
+            f"{draft.places.cell('correlation', row, names[column])}: found {matrix[row, column]:.12g}; "
             f"expected {matrix[column, row]:.12g}, as the matrix must be symmetric"
         )
     yield from faults

@@ -7,24 +7,24 @@ import pandas as pd
 from tieline.agents.assets import Generator
 from tieline.networks import Line, Network
 from tieline.simulations.cases.overrides import Key
-from tieline.simulations.cases.parts import Parts, span
+from tieline.simulations.cases.validation.draft import Draft, span
 from tieline.simulations.errors import suggestion
 from tieline.simulations.files.timeline import moment
 
 Faults = Iterator[tuple[Key, str]]
 
 
-def reference_problems(parts: Parts) -> Iterator[str]:
+def reference_problems(draft: Draft) -> Iterator[str]:
     """The faults in the settings."""
     checks = []
-    if "buses" not in parts.unread:
+    if "buses" not in draft.unread:
         checks.append(_requirements)
-    if parts.unread.isdisjoint({"buses", "lines"}):
+    if draft.unread.isdisjoint({"buses", "lines"}):
         checks.append(_lines)
-    if parts.has_all_assets and "buses" not in parts.unread:
+    if draft.has_all_assets and "buses" not in draft.unread:
         checks += [_reserve_offers, _strategies, _wind, _training]
     for check in checks:
-        yield from (f"{parts.places.setting(key)}: {fault}" for key, fault in check(parts))
+        yield from (f"{draft.places.setting(key)}: {fault}" for key, fault in check(draft))
 
 
 def _unknown(key: Key, kind: str, name: str, known: Collection[str]) -> Faults:
@@ -32,19 +32,19 @@ def _unknown(key: Key, kind: str, name: str, known: Collection[str]) -> Faults:
         yield key, f"unknown {kind} {name!r}{suggestion(name, sorted(filter(None, known)))}"
 
 
-def _requirements(parts: Parts) -> Faults:
-    areas = {bus.area for bus in parts.buses}
-    for area in parts.settings.requirements.areas:
+def _requirements(draft: Draft) -> Faults:
+    areas = {bus.area for bus in draft.buses}
+    for area in draft.settings.requirements.areas:
         yield from _unknown(("requirements", "areas", area), "area", area, areas)
 
 
-def _lines(parts: Parts) -> Faults:
-    settings = parts.settings
-    area = {bus.name: bus.area for bus in parts.buses}
-    lines: Collection[Line] = parts.lines
+def _lines(draft: Draft) -> Faults:
+    settings = draft.settings
+    area = {bus.name: bus.area for bus in draft.buses}
+    lines: Collection[Line] = draft.lines
     if settings.network.zonal:
         try:
-            network = Network(parts.buses, parts.lines)
+            network = Network(draft.buses, draft.lines)
         except ValueError:
             return  # the other checks tell what is wrong with the grid
         try:
@@ -58,7 +58,7 @@ def _lines(parts: Parts) -> Faults:
             for line, tie in zip(network.lines, network.is_tie, strict=True)
             if tie and line.kind != "ac"
         }
-        if lost := [name for name in parts.frames.get("line_availability", ()) if name not in kept]:
+        if lost := [name for name in draft.frames.get("line_availability", ()) if name not in kept]:
             yield (
                 ("network", "zonal"),
                 f"line {lost[0]!r} is merged or dropped, so it cannot keep its line_availability",
@@ -75,16 +75,16 @@ def _lines(parts: Parts) -> Faults:
         yield ("network", "link_capacity_mw"), "the case has no HVDC link; set lines.NAME.capacity_mw instead"
 
 
-def _reserve_offers(parts: Parts) -> Faults:
-    technologies = {asset.technology for asset in parts.assets if isinstance(asset, Generator)}
-    for name in parts.settings.reserve_offers:
+def _reserve_offers(draft: Draft) -> Faults:
+    technologies = {asset.technology for asset in draft.assets if isinstance(asset, Generator)}
+    for name in draft.settings.reserve_offers:
         yield from _unknown(("reserve_offers", name), "generator technology", name, technologies)
 
 
-def _strategies(parts: Parts) -> Faults:
-    if not parts.settings.strategies:
+def _strategies(draft: Draft) -> Faults:
+    if not draft.settings.strategies:
         return
-    area = {bus.name: bus.area for bus in parts.buses}
+    area = {bus.name: bus.area for bus in draft.buses}
     agents = [
         {
             "agent": asset.name,
@@ -92,9 +92,9 @@ def _strategies(parts: Parts) -> Faults:
             "technology": asset.technology,
             "area": area.get(asset.bus),
         }
-        for asset in parts.assets
+        for asset in draft.assets
     ]
-    for name, rule in parts.settings.strategies.items():
+    for name, rule in draft.settings.strategies.items():
         wanted = rule.model_dump(include={"agent", "owner", "technology", "area"}, exclude_none=True)
         unknown = [
             fault
@@ -109,8 +109,8 @@ def _strategies(parts: Parts) -> Faults:
             yield ("strategies", name), f"no agent has {selectors}; expected the rule to match at least one"
 
 
-def _wind(parts: Parts) -> Faults:
-    wind, farms = parts.settings.wind, parts.farms
+def _wind(draft: Draft) -> Faults:
+    wind, farms = draft.settings.wind, draft.farms
     if wind.correlation is not None and wind.correlation * (len(farms) - 1) < -1:
         least = -1 / (len(farms) - 1)
         yield (
@@ -122,22 +122,22 @@ def _wind(parts: Parts) -> Faults:
         yield ("wind", "penetration"), "the case has no wind capacity to scale; add a wind farm"
 
 
-def _training(parts: Parts) -> Faults:
-    wind = parts.settings.wind
+def _training(draft: Draft) -> Faults:
+    wind = draft.settings.wind
     if wind.model == "beta":
         return
     needs = f"model {wind.model!r} is fitted to history, so it needs"
     if wind.train_until is None:
         yield ("wind", "train_until"), f"{needs} the time at which training ends"
     for name in ("wind_forecast", "wind_actual"):
-        if name in parts.frames:
-            if missing := [farm for farm in parts.farms if farm not in parts.frames[name].columns]:
+        if name in draft.frames:
+            if missing := [farm for farm in draft.farms if farm not in draft.frames[name].columns]:
                 yield ("wind", "model"), f"{needs} every farm in {name}, which lacks {', '.join(missing)}"
-        elif name not in parts.unread:
+        elif name not in draft.unread:
             yield ("wind", "model"), f"{needs} the series {name}"
-    if wind.train_until is None or "wind_forecast" not in parts.frames:
+    if wind.train_until is None or "wind_forecast" not in draft.frames:
         return
-    times = parts.frames["wind_forecast"].index
+    times = draft.frames["wind_forecast"].index
     if not isinstance(times, pd.DatetimeIndex):
         yield ("wind", "train_until"), f"{needs} series with times; found hour numbers"
         return
