@@ -10,24 +10,24 @@ if TYPE_CHECKING:
     from tieline.simulations.cases.case import Case
     from tieline.simulations.cases.loading import load_case
     from tieline.simulations.cases.saving import save_case
+    from tieline.simulations.commands.allocate import allocate
     from tieline.simulations.commands.check import check_design
     from tieline.simulations.commands.export import export_models
+    from tieline.simulations.commands.report import write_report
+    from tieline.simulations.commands.reproduce import reproduce
+    from tieline.simulations.commands.run import run
+    from tieline.simulations.commands.sweep import sweep
     from tieline.simulations.episodes.evaluation import Evaluation, evaluate
     from tieline.simulations.episodes.model import MarketModel
     from tieline.simulations.errors import InputError, TielineWarning
-    from tieline.simulations.importers.importing import import_case
-    from tieline.simulations.paper.reproducing import reproduce
+    from tieline.simulations.importers.formats import import_case
     from tieline.simulations.plugins import list_designs
-    from tieline.simulations.reports.page import write_report
     from tieline.simulations.results.results import Results
     from tieline.simulations.results.storage import load_results
-    from tieline.simulations.studies.allocation import allocate
     from tieline.simulations.studies.coverage import coverage
-    from tieline.simulations.studies.runs import run
-    from tieline.simulations.studies.store import load_sweep
-    from tieline.simulations.studies.study_file import load_study
-    from tieline.simulations.studies.sweeping import sweep
-    from tieline.simulations.studies.tables import Sweep
+    from tieline.simulations.studies.sweeps.results import Sweep
+    from tieline.simulations.studies.sweeps.storage import load_sweep
+    from tieline.simulations.studies.sweeps.study_file import load_study
     from tieline.simulations.training.opening import parallel_env
 
 _HOMES = {
@@ -36,25 +36,25 @@ _HOMES = {
     "InputError": "errors",
     "MarketModel": "episodes.model",
     "Results": "results.results",
-    "Sweep": "studies.tables",
+    "Sweep": "studies.sweeps.results",
     "TielineWarning": "errors",
-    "allocate": "studies.allocation",
+    "allocate": "commands.allocate",
     "check_design": "commands.check",
     "coverage": "studies.coverage",
     "evaluate": "episodes.evaluation",
     "export_models": "commands.export",
-    "import_case": "importers.importing",
+    "import_case": "importers.formats",
     "list_designs": "plugins",
     "load_case": "cases.loading",
     "load_results": "results.storage",
-    "load_study": "studies.study_file",
-    "load_sweep": "studies.store",
+    "load_study": "studies.sweeps.study_file",
+    "load_sweep": "studies.sweeps.storage",
     "parallel_env": "training.opening",
-    "reproduce": "paper.reproducing",
-    "run": "studies.runs",
+    "reproduce": "commands.reproduce",
+    "run": "commands.run",
     "save_case": "cases.saving",
-    "sweep": "studies.sweeping",
-    "write_report": "reports.page",
+    "sweep": "commands.sweep",
+    "write_report": "commands.report",
 }
 
 __all__ = [

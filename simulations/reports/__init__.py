@@ -1,1 +1,1 @@
-"""The charts of a run, and the page that holds them."""
+"""Every chart and page: of runs, of sweeps and of the paper's case study."""

@@ -56,9 +56,9 @@ def inline(figure: Figure, description: str) -> Markup:
 
 
 def write_page(path: str | os.PathLike, template: str, **content: Any) -> Path:
-    """Fill a template, named by its path within `tieline.simulations`."""
+    """Fill one of the templates in this folder, and write the page."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent.parent),
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tieline.simulations.errors import InputError
+from tieline.simulations.phrases import number
 from tieline.simulations.reports import style
 from tieline.simulations.results.comparison import Comparison
 
@@ -33,7 +34,7 @@ def costs(results: Comparison) -> Figure:
         digits = 2 if np.abs(values).max() < 100 else 1
         for bar, value in zip(bars, values, strict=True):
             at = (max(value, 0.0), bar.get_y() + bar.get_height() / 2)
-            text = style.number(value, digits)
+            text = number(value, digits)
             panel.annotate(text, at, (3, 0), textcoords="offset points", va="center", fontsize=8)
         low, high = min(values.min(), 0.0), max(values.max(), 0.0)
         panel.set_xlim(low, high + 0.6 * (high - low) if high - low > 1e-9 else 1.0)

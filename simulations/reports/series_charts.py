@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.reports import style
-from tieline.simulations.reports.window import Window, row_labels
+from tieline.simulations.reports.time_series import Window, row_labels
 from tieline.simulations.results.results import Results
 
 Names = str | Sequence[str] | None

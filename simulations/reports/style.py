@@ -3,7 +3,6 @@
 import io
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
-from math import isnan
 from pathlib import Path
 from typing import Any, ParamSpec
 from zlib import crc32
@@ -134,13 +133,6 @@ def legend(figure: Figure, entries: Iterable[tuple[str, Artist]], *, columns: in
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(label)  # Matplotlib would drop a label that starts with an underscore.
     figure.set_figheight(figure.get_figheight() + 0.18 * rows)
-
-
-def number(value: float, digits: int = 0, *, sign: str = "") -> str:
-    if isnan(value):
-        return "n/a"
-    rounded = round(value, digits) + 0.0
-    return f"{rounded:{sign if rounded else ''},.{digits}f}".replace("-", "\N{MINUS SIGN}")
 
 
 def with_commas(axis: Axis) -> None:

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tieline.simulations.reports import style
-from tieline.simulations.studies.rows import OK
-from tieline.simulations.studies.tables import Sweep
+from tieline.simulations.studies.sweeps.results import Sweep
+from tieline.simulations.studies.sweeps.rows import OK
 
 MOST_MARKERS, MOST_NAMES = 40, 6
 UNITS = {

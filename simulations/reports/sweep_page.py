@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tieline.simulations.phrases import counted, dollars, listed, number
 from tieline.simulations.reports import sweep_charts as charts
-from tieline.simulations.reports.answer import CENT, Answer, counted, dollars, listed
+from tieline.simulations.reports.headline import CENT, Answer
 from tieline.simulations.reports.markup import Design, Table, inline, write_page
-from tieline.simulations.reports.recipe import settings_toml
-from tieline.simulations.reports.style import design_colours, number
-from tieline.simulations.studies.grid import spelled
-from tieline.simulations.studies.rows import FAILED, INFEASIBLE, OK
-from tieline.simulations.studies.tables import Sweep
+from tieline.simulations.reports.provenance import settings_toml
+from tieline.simulations.reports.style import design_colours
+from tieline.simulations.studies.sweeps.grid import spelled
+from tieline.simulations.studies.sweeps.results import Sweep
+from tieline.simulations.studies.sweeps.rows import FAILED, INFEASIBLE, OK
 
 MOST_CHARTS, MOST_SLICES, MOST_ROWS = 8, 3, 300
 
@@ -35,7 +36,7 @@ def write_sweep_report(sweep: Sweep, path: str | os.PathLike) -> Path:
     faults = sweep._table[sweep._table["status"] != OK].sort_values("status", kind="stable")
     return write_page(
         path,
-        "reports/sweep.html",
+        "sweep.html",
         info=info,
         description=sweep._description(),
         answer=_answer(sweep, leads),

@@ -14,7 +14,7 @@ from tieline.networks.network import Floats
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.reports import style
 from tieline.simulations.reports.series_charts import Names, design_look
-from tieline.simulations.reports.window import Window, row_labels
+from tieline.simulations.reports.time_series import Window, row_labels
 from tieline.simulations.results.results import Results
 
 USES = ("capacity_mw", "energy_mw", "reserved_mw", "exchange_mw", "balancing_mw")

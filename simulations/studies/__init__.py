@@ -1,1 +1,1 @@
-"""Sweeps: a grid of settings by designs by seeds, on local cores or a cluster, saved as they go."""
+"""What runs many episodes, here or on workers: runs, sweeps and the case study. Nothing here draws."""

@@ -9,7 +9,7 @@ from uuid import uuid4
 
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.results.folder import versions
-from tieline.simulations.studies.rows import FAILED, Row
+from tieline.simulations.studies.sweeps.rows import FAILED, Row
 
 QUEUED = 1000
 """Rows that the scheduler holds at once, beyond two for each thread."""
@@ -42,7 +42,7 @@ def _gather(client: Any, packed: bytes, numbers: Sequence[int]) -> Generator[tup
     def task(study: bytes, number: int) -> Any:
         """Nested, so that it travels by value and the scheduler needs no Tieline."""
         from tieline.simulations.results.folder import versions
-        from tieline.simulations.studies.shipping import compute
+        from tieline.simulations.studies.workers import compute
 
         row = compute(study, number)
         return versions(), str(row) if isinstance(row, Exception) else vars(row)

@@ -17,7 +17,7 @@ def serve() -> None:
     inbox: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
 
-    from tieline.simulations.studies.shipping import compute
+    from tieline.simulations.studies.workers import compute
 
     packed = inbox.get()
     try:

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from tieline.networks import Bus, Line, Network
 from tieline.simulations import InputError, charts, evaluate, list_designs
 from tieline.simulations.reports.style import DESIGN_COLOURS, design_colours
-from tieline.simulations.reports.window import Window
+from tieline.simulations.reports.time_series import Window
 
 UNITS = {"($)": 1, "(thousand $)": 1e3, "(million $)": 1e6}
 

@@ -31,4 +31,4 @@ def case():
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
     """Drawing takes longer than these runs do."""
-    monkeypatch.setattr("tieline.simulations.reports.page.write_report", lambda *_: None)
+    monkeypatch.setattr("tieline.simulations.reports.run_page.write_run_report", lambda *_: None)

@@ -58,7 +58,7 @@ def quiet():
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than these sweeps do."""
-    import_module("tieline.simulations.reports.page")  # First, or it would keep the stand-in for good.
+    import_module("tieline.simulations.commands.report")  # First, so that it keeps the real writer.
     monkeypatch.setattr("tieline.simulations.reports.sweep_page.write_sweep_report", lambda *_: None)
 
 

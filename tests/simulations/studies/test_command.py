@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from tieline.simulations import InputError, load_study, load_sweep, sweep
-from tieline.simulations.studies.values import parse_values
+from tieline.simulations.studies.sweeps.values import parse_values
 
 STUDY = """format = 1
 case = "small"

@@ -9,7 +9,7 @@ from scipy import stats
 from tieline.agents import Markup
 from tieline.markets.designs import Sequential
 from tieline.simulations import InputError, TielineWarning, evaluate, run, sweep
-from tieline.simulations.studies.study import Study
+from tieline.simulations.studies.sweeps.study import Study
 
 PAIR = ["cooptimized", "sequential"]
 

@@ -5,7 +5,7 @@ import pytest
 
 from tieline.simulations import Sweep, sweep
 from tieline.simulations.reports import sweep_page as report
-from tieline.simulations.studies.rows import Row
+from tieline.simulations.studies.sweeps.rows import Row
 
 
 def test_the_report_is_whole_offline_and_escaped(case, plugins, command, tmp_path, quiet):

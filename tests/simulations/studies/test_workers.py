@@ -14,7 +14,9 @@ from processes import started, wait_for
 from tieline.markets.designs import Sequential
 from tieline.simulations import InputError, TielineWarning, load_sweep, sweep
 from tieline.simulations.results.folder import versions
-from tieline.simulations.studies import cluster, pool, shipping
+from tieline.simulations.studies import cluster
+from tieline.simulations.studies import processes as pool
+from tieline.simulations.studies import workers as shipping
 
 SCRIPT = """
 import os, pickle, sys
@@ -156,8 +158,8 @@ def test_all_cores_are_used_by_default(case, monkeypatch):
         yield from ((number, shipping.compute(packed, number)) for number in reversed(numbers))
 
     asked = []
-    monkeypatch.setattr("tieline.simulations.studies.sweeping.cores", lambda: 5)
-    monkeypatch.setattr("tieline.simulations.studies.sweeping.on_cores", in_process)
+    monkeypatch.setattr("tieline.simulations.commands.sweep.cores", lambda: 5)
+    monkeypatch.setattr("tieline.simulations.commands.sweep.on_cores", in_process)
     assert sweep(case, {}).table.equals(sweep(case, {}, workers=1).table)
     assert asked == [5]
 

@@ -1,0 +1,212 @@
+"""Run a grid of settings by designs by seeds."""
+
+import json
+import os
+import warnings
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tieline.markets import ImbalanceRule, PricingRule
+from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerprint
+from tieline.simulations.episodes.period import When
+from tieline.simulations.episodes.selection import Designs, Strategies
+from tieline.simulations.episodes.system import CaseLike
+from tieline.simulations.errors import InputError, TielineWarning
+from tieline.simulations.results.folder import claim, remove_parts, versions, write_manifest
+from tieline.simulations.studies.cluster import on_cluster
+from tieline.simulations.studies.processes import cores, on_cores
+from tieline.simulations.studies.runs import Progress
+from tieline.simulations.studies.sweeps import storage
+from tieline.simulations.studies.sweeps.planning import plan, whole
+from tieline.simulations.studies.sweeps.results import Sweep
+from tieline.simulations.studies.sweeps.rows import FAILED, INFEASIBLE, Row
+from tieline.simulations.studies.sweeps.study import Study
+from tieline.simulations.studies.workers import pack
+
+MOST_WORKERS = 1024
+MOST_WARNINGS = 10
+Runner = Callable[[Sequence[int]], Generator[tuple[int, Row], None, None]]
+"""Computes the rows with these numbers, in any order."""
+
+
+def sweep(
+    case: CaseLike,
+    grid: Mapping[str, Iterable[Any]],
+    designs: Designs | None = None,
+    *,
+    seeds: int | Iterable[int] = 1,
+    kind: str | None = None,
+    start: When | None = None,
+    hours: int | None = None,
+    draws: int | None = None,
+    strategies: Strategies | None = None,
+    pricing: PricingRule | str | None = None,
+    imbalance: ImbalanceRule | str | None = None,
+    strict: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: str | os.PathLike | None = None,
+    csv: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Cost every combination of the grid's values, under each design and seed.
+
+    A row that is infeasible or fails is marked with its cause, and the rest go on. The results do not
+    depend on `workers` or `scheduler`. The arguments that are not described here are those of `run`.
+
+    Args:
+        grid: values by dotted setting, such as `{"wind.penetration": [0.2, 0.4]}`.
+        seeds: how many, counted from 0, or a list of them.
+        kind: `in-sample` or `out-of-sample` as `evaluate` gives them, or `episode` as `run` does.
+            By default `episode` if `hours` is given, `out-of-sample` if `draws` is, and else `in-sample`.
+        start: the hour that is evaluated, or the episode's first.
+        draws: for each out-of-sample row; 1,000 by default.
+        strict: an infeasible row gets no costs, where otherwise it is cleared with shortfalls.
+        workers: processes on this machine; one a core by default. With 1, rows are computed in this one.
+        scheduler: the address of a Dask scheduler, or a Dask `Client`, in place of local workers.
+        out: a folder for the tables and the report. The same call resumes, and retries failed rows.
+        progress: told how many rows are done, and how many there are.
+    """
+    whole("workers", workers, MOST_WORKERS)
+    if workers is not None and scheduler is not None:
+        raise InputError("both workers and scheduler are given; expected one of them")
+    if csv and out is None:
+        raise InputError("csv needs a folder to write to; give out")
+    study, span = plan(
+        case,
+        grid,
+        designs,
+        seeds=seeds,
+        kind=kind,
+        start=start,
+        hours=hours,
+        draws=draws,
+        strategies=strategies,
+        pricing=pricing,
+        imbalance=imbalance,
+        strict=strict,
+    )
+    info, runner = _info(study, span), _runner(study, workers, scheduler)
+    if out is None:
+        rows = _fill(study, {}, runner, progress, lambda number, row: None)
+        results = Sweep._of({**info, "versions": versions()}, study.grid.frame(), rows)
+    else:
+        results = _sweep_into(Path(out).absolute(), study, info, runner, progress, csv)
+    _warn_of_faults(results)
+    return results
+
+
+def _runner(study: Study, workers: int | None, scheduler: Any) -> Runner:
+    if scheduler is not None:
+        return partial(on_cluster, pack(study), scheduler=scheduler)
+    if workers == 1 or (workers is None and min(cores(), study.size) == 1):
+        return lambda numbers: ((number, study.compute(number)) for number in numbers)
+    return partial(on_cores, pack(study), workers=workers or cores())
+
+
+def _fill(
+    study: Study,
+    rows: dict[int, Row],
+    runner: Runner,
+    progress: Progress | None,
+    save: Callable[[int, Row], None],
+) -> list[Row]:
+    """Compute the rows that are absent, or that failed: the cause may have been the machine's."""
+    missing = [number for number in range(study.size) if number not in rows or rows[number].status == FAILED]
+    tell = progress or (lambda done, total: None)
+    tell(done := study.size - len(missing), study.size)
+    if missing:
+        with closing(runner(missing)) as finished:
+            for number, row in finished:
+                save(number, row)
+                rows[number] = row
+                tell(done := done + 1, study.size)
+    ordered = [rows[number] for number in range(study.size)]
+    for message in list(dict.fromkeys(text for row in ordered for text in row.warnings))[:MOST_WARNINGS]:
+        warnings.warn(message, TielineWarning, stacklevel=3)
+    return ordered
+
+
+def _sweep_into(
+    folder: Path, study: Study, info: dict[str, Any], runner: Runner, progress: Progress | None, csv: bool
+) -> Sweep:
+    from tieline.simulations.reports.sweep_page import write_sweep_report  # Matplotlib is slow to import.
+
+    identity = {
+        key: info[key] for key in ("settings", "seeds", "sample", "first_hour", "hours", "draws", "strict")
+    }
+    identity |= {
+        "grid": fingerprint(study.grid.axes),
+        "case": case_fingerprint(study.case),
+        "designs": fingerprint(study.designs),
+        "strategies": fingerprint(study.options["strategies"]),
+        "rules": fingerprint([study.options["pricing"], study.options["imbalance"]]),
+    }
+    with claim(folder, kind="sweep", identity=identity, info=info) as manifest:
+        results = storage.load_sweep(folder) if manifest["complete"] else None
+        if results is None or (
+            manifest["versions"] == versions() and (results.table["status"] == FAILED).any()
+        ):
+            rows = {**(results._rows() if results else {}), **storage.saved_rows(folder)}
+            if results is not None:  # Back to parts, so that no crash leaves half the tables replaced.
+                for number, row in rows.items():
+                    storage.save_row(folder, number, row)
+                write_manifest(folder, {**manifest, "complete": False})
+            ordered = _fill(study, rows, runner, progress, partial(storage.save_row, folder))
+            results = Sweep._of(manifest, study.grid.frame(), ordered)
+            storage.save_sweep(folder, results)
+        remove_parts(folder)
+        if csv or (folder / "table.csv").exists():
+            storage.write_csv_tables(folder, results)
+        write_sweep_report(results, folder / "report.html")
+    return results
+
+
+def _info(study: Study, span: range) -> dict[str, Any]:
+    """What a result records about how it was made."""
+
+    def described(plugin: Any) -> dict[str, Any]:
+        own = {} if isinstance(plugin, type) else getattr(plugin, "__dict__", {})
+        options = {key: repr(value) for key, value in own.items() if not key.startswith("_")}
+        return {"class": (plugin if isinstance(plugin, type) else type(plugin)).__name__, "options": options}
+
+    options = study.options
+    return {
+        "case": study.case.name,
+        "grid": json.loads(json.dumps(study.grid.axes, default=str), parse_constant=str),
+        "designs": list(study.designs),
+        "design_details": {name: described(design) for name, design in study.designs.items()},
+        "bounds": [name for name, design in study.designs.items() if design.sees_realized_wind],
+        "seeds": study.seeds,
+        "sample": study.kind,
+        "first_hour": span.start,
+        "hours": len(span),
+        "draws": study.draws,
+        "strict": options["strict"],
+        "actual_wind": study.case.wind_actual is not None,
+        "settings": study.case.settings.model_dump(mode="json", exclude_none=True),
+        "strategies": {selector: described(given) for selector, given in options["strategies"].items()},
+        "rules": {
+            key: described(options[key]) for key in ("pricing", "imbalance") if options[key] is not None
+        },
+    }
+
+
+def _warn_of_faults(results: Sweep) -> None:
+    table = results.table
+    costs = (
+        "have no costs" if results.info["strict"] else "count lost load but no penalty for their shortfalls"
+    )
+    for status, what in ((INFEASIBLE, f"are infeasible, and {costs}"), (FAILED, "failed, and have no costs")):
+        if len(rows := table[table["status"] == status]):
+            first = rows.iloc[0]
+            where = "".join(f", {key} = {first[key]}" for key in results.info["grid"])
+            warnings.warn(
+                f"{len(rows):,} of {len(table):,} rows {what}. The first is {first['design']}{where}: "
+                f"{first['cause']}",
+                TielineWarning,
+                stacklevel=3,
+            )

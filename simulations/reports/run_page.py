@@ -1,0 +1,87 @@
+"""A run's report: one HTML file that needs nothing else."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from tieline.simulations.phrases import counted
+from tieline.simulations.reports import money_charts, run_tables, series_charts, tie_charts
+from tieline.simulations.reports.headline import answer
+from tieline.simulations.reports.markup import inline, write_page
+from tieline.simulations.reports.network_chart import network
+from tieline.simulations.reports.provenance import recipe, settings_toml
+from tieline.simulations.reports.time_series import Window
+from tieline.simulations.results.results import Results
+
+MOST_TIE_PANELS, MOST_TIE_CHARTS = 24, 6
+
+
+def write_run_report(results: Results, path: str | os.PathLike) -> Path:
+    info, grid = results.info, results.network
+    has_wind = results._hourly("wind_forecast_mw").any() or results._hourly("wind_mw").any()
+    return write_page(
+        path,
+        "run.html",
+        info=info,
+        bounds=results.bounds,
+        period=_period(results),
+        answer=answer(results),
+        ranking=run_tables.ranking(results),
+        floors=run_tables.floors(results),
+        costs=inline(money_charts.costs(results), "Cost by floor and design"),
+        comparison=_comparison(results) if len(info["designs"]) > 1 else None,
+        dispatch=inline(series_charts.dispatch(results), "Output by technology over time"),
+        prices=inline(series_charts.prices(results), "Prices over time"),
+        wind=inline(series_charts.wind(results), "Forecast and realized wind") if has_wind else None,
+        ties=_ties(results) if grid.is_tie.any() else None,
+        network=inline(network(results), "The network"),
+        grid=grid,
+        security=_security(results),
+        recipe=recipe(info),
+        facts=run_tables.facts(results),
+        settings=settings_toml(info),
+    )
+
+
+def _period(results: Results) -> str:
+    info, start = results.info, Window(results).start
+    first = f"hour {info['first_hour']}" if start is None else f"{start:%Y-%m-%d %H:%M %Z}".strip()
+    mean = f", mean of {info['episodes']:,} episodes" * (info["episodes"] > 1)
+    return f"{counted(info['hours'], 'hour')} from {first}{mean}"
+
+
+def _comparison(results: Results) -> dict[str, Any]:
+    return {
+        "baseline": results._baseline(None),
+        "differences": inline(money_charts.differences(results), "Differences in total cost"),
+        "by_technology": inline(money_charts.gains(results), "Gains by technology"),
+        "by_area": inline(money_charts.gains(results, by="area"), "Gains by area"),
+        "table": run_tables.gains(results),
+    }
+
+
+def _ties(results: Results) -> dict[str, Any]:
+    use = run_tables.tie_use(results)
+    traffic = (use["energy_mw"] + use["balancing_mw"]).groupby(use["line"]).sum()
+    most = min(MOST_TIE_CHARTS, max(1, MOST_TIE_PANELS // len(results.info["designs"])))
+    busiest = sorted(traffic.nlargest(most).index)
+    return {
+        "count": len(traffic),
+        "table": run_tables.ties(results, use),
+        "allocation": inline(tie_charts.allocation(results), "Tie-line capacity allocated to reserve"),
+        "charts": {
+            line: inline(tie_charts.tie_line(results, line=line), f"Use of tie-line {line}")
+            for line in busiest
+        },
+    }
+
+
+def _security(results: Results) -> dict[str, Any]:
+    listing, count = run_tables.shortfalls(results)
+    troubled = (results.summary[["lost_load_mwh", "shortfall_mwh"]] > 1e-6).any(axis=None)
+    return {
+        "table": run_tables.security(results),
+        "chart": inline(series_charts.shortfalls(results), "Lost load and shortfalls") if troubled else None,
+        "listing": listing,
+        "count": count,
+    }

@@ -1,0 +1,140 @@
+"""The tables of a run's report."""
+
+from collections import Counter, defaultdict
+from math import isnan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tieline.simulations.phrases import number
+from tieline.simulations.reports.headline import includes_zero
+from tieline.simulations.reports.markup import Design, Table
+from tieline.simulations.reports.money_charts import named_gains
+from tieline.simulations.reports.style import design_colours
+from tieline.simulations.reports.tie_charts import USES, rated, tie_rows
+from tieline.simulations.reports.time_series import Window
+from tieline.simulations.results.results import Results
+
+MOST_SHORTFALLS = 100
+
+
+def cells(results: Results) -> dict[str, Design]:
+    colours = design_colours(results.info["designs"])
+    return {name: Design(name, colours[name], name in results.bounds) for name in results.info["designs"]}
+
+
+def _digits(results: Results) -> int:
+    return 2 if results.summary["total"].abs().max() < 1e5 else 0
+
+
+def ranking(results: Results) -> Table:
+    table, summary = results.differences(), results.summary
+    baseline, digits, design = table["baseline"].iloc[0], _digits(results), cells(results)
+    rows: list[list[str | Design]] = []
+    for name in sorted(table.index, key=lambda name: (name in results.bounds, summary["total"][name])):
+        row = table.loc[name]
+        above, low, high = (number(row[key], digits, sign="+") for key in ("difference", "low", "high"))
+        interval = "none" if isnan(row["low"]) else f"{low} to {high}" + " (includes 0)" * includes_zero(row)
+        against = ["", ""] if name == baseline else [above, interval]
+        total, lost = number(summary["total"][name], digits), number(summary["lost_load_mwh"][name], 1)
+        rows.append([design[name], total, *against * (len(table) > 1), lost])
+    against = [f"Above {baseline} ($)", "95% interval ($)"] * (len(table) > 1)
+    return Table(["Design", "Total cost ($)", *against, "Lost load (MWh)"], rows)
+
+
+def floors(results: Results) -> Table:
+    design, digits = cells(results), _digits(results)
+    header = ["Design", *(f"{floor.title()} ($)" for floor in results.costs.columns), "Spill (MWh)"]
+    spill = results.summary["spill_mwh"]
+    rows: list[list[str | Design]] = [
+        [design[name], *(number(cost, digits) for cost in row), number(spill[name], 1)]
+        for name, row in results.costs.iterrows()
+    ]
+    return Table(header, rows)
+
+
+def gains(results: Results) -> Table:
+    table, digits = named_gains(results, None, ("kind", "area", "technology")), _digits(results)
+    table = pd.concat([table, table.sum().to_frame("All together").T])
+    rows = [[name, *(number(gain, digits, sign="+") for gain in row)] for name, row in table.iterrows()]
+    return Table(["Gain ($)", *map(cells(results).__getitem__, table.columns)], rows)
+
+
+def tie_use(results: Results) -> pd.DataFrame:
+    """Mean MW by tie-line, direction and design."""
+    window, rows = Window(results), tie_rows(results)
+    means = window.overall(window.means("allocation", USES, np.arange(len(rows))))
+    table = rows.merge(pd.DataFrame({"design": window.designs}), how="cross")
+    return table.assign(**{use: mw.T.ravel() for use, mw in zip(USES, means, strict=True)})
+
+
+def ties(results: Results, use: pd.DataFrame) -> Table:
+    design = cells(results)
+    rows: list[list[str | Design]] = [
+        [
+            row["line"],
+            f"{row['from_area']} → {row['to_area']}",
+            design[row["design"]],
+            *("unlimited" if np.isnan(rated(row[key])) else number(row[key], 1) for key in USES),
+        ]
+        for row in use.to_dict("records")
+    ]
+    uses = ["Capacity", "Energy", "Allocated to reserve", "Reserve exchanged", "Balancing"]
+    return Table(["Tie-line", "Direction", "Design", *(f"{use} (MW)" for use in uses)], rows, left=3)
+
+
+def security(results: Results) -> Table:
+    hours = (results._hourly("lost_load_mw") > 1e-6).sum(axis=2).mean(axis=1)
+    digits = 2 * (results.info["episodes"] > 1)
+    rows: list[list[str | Design]] = [
+        [
+            design,
+            *(number(lost, digits), number(row["lost_load_mwh"], 1)),
+            *(number(row["shortfall_hours"], digits), number(row["shortfall_mwh"], 1)),
+        ]
+        for design, lost, (_, row) in zip(
+            cells(results).values(), hours, results.summary.iterrows(), strict=True
+        )
+    ]
+    header = ["Design", "Hours with lost load", "Lost load (MWh)", "Infeasible hours", "Shortfall (MWh)"]
+    return Table(header, rows)
+
+
+def shortfalls(results: Results) -> tuple[Table, int]:
+    """Each design's first shortfalls, and how many there are in all."""
+    design, kept, count = cells(results), Counter[str](), 0
+    rows: list[list[str | Design]] = []
+    for piece in results.pieces("shortfalls", None):
+        count += len(piece)
+        for row in piece.slice(0, MOST_SHORTFALLS).to_pylist():
+            kept[row["design"]] += 1
+            if kept[row["design"]] <= MOST_SHORTFALLS:
+                when = str(row["hour"]) + (f" ({row['time']:%Y-%m-%d %H:%M})" if "time" in row else "")
+                where = [str(row["episode"]), when, row["floor"], row["kind"], row["place"]]
+                rows.append([design[row["design"]], *where, number(row["mw"], 2)])
+    return Table(
+        ["Design", "Episode", "Hour", "Floor", "What", "Where", "Short by (MW)"], rows, left=6
+    ), count
+
+
+def facts(results: Results) -> Table:
+    info = results.info
+
+    def made(plugin: dict[str, Any]) -> str:
+        return f"{plugin['class']}({', '.join(f'{key}={value}' for key, value in plugin['options'].items())})"
+
+    users = defaultdict(list)
+    for agent, strategy in info["strategies"].items():
+        users[made(strategy)].append(agent)
+    rows = [
+        ["Case", info["case"]],
+        ["Hours", f"{info['first_hour']} to {info['first_hour'] + info['hours'] - 1}"],
+        ["Episodes", str(info["episodes"])],
+        ["Seed", str(info["seed"])],
+        *([f"Design {name}", made(design)] for name, design in info["design_details"].items()),
+        *([f"{name.title()} rule", made(rule)] for name, rule in info["rules"].items()),
+        *([f"Strategy {strategy}", ", ".join(agents)] for strategy, agents in users.items()),
+        ["Versions", ", ".join(f"{name} {version}" for name, version in info["versions"].items())],
+    ]
+    return Table([], rows, left=2)

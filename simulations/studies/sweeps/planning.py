@@ -1,0 +1,199 @@
+"""Turn a sweep's arguments into a study, and refuse what is mistyped before anything runs."""
+
+import random
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from tieline.markets import Design
+from tieline.simulations import limits
+from tieline.simulations.cases.case import Case
+from tieline.simulations.cases.overrides import Key, apply_overrides, override
+from tieline.simulations.episodes.model import MarketModel
+from tieline.simulations.episodes.period import When, period
+from tieline.simulations.episodes.selection import PAPER_DESIGNS, Designs, create_designs, label
+from tieline.simulations.episodes.system import CaseLike, as_case, system_of
+from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.plugins import DESIGNS, IMBALANCE_RULES, PRICING_RULES, STRATEGIES, Registry
+from tieline.simulations.studies.sweeps.grid import Grid, is_number, seed_list
+from tieline.simulations.studies.sweeps.study import KINDS, Study
+
+DEFAULT_DRAWS = 1000
+MOST_ROWS = 1_000_000
+MOST_SAMPLES = 50_000_000
+TRIALS = 12
+"""A value is refused when this many points that have it are all at fault."""
+
+
+def plan(
+    case: CaseLike,
+    grid: Mapping[str, Iterable[Any]],
+    designs: Designs | None,
+    *,
+    seeds: int | Iterable[int],
+    kind: str | None,
+    start: When | None,
+    hours: int | None,
+    draws: int | None,
+    strategies: Mapping[str, Any] | None,
+    pricing: Any,
+    imbalance: Any,
+    strict: bool,
+) -> tuple[Study, range]:
+    """The study, and the hours that each of its rows covers."""
+    kind = _kind(kind, hours, draws)
+    study = Study(
+        grid=Grid.of(grid),
+        seeds=seed_list(seeds),
+        designs=_lineup(designs),
+        case=as_case(case),
+        kind=kind,
+        start=start,
+        hours=None if hours is None else int(hours),
+        draws=int(draws or DEFAULT_DRAWS) if kind == "out-of-sample" else None,
+        options={
+            "strategies": {key: _found(STRATEGIES, given) for key, given in (strategies or {}).items()},
+            "pricing": _found(PRICING_RULES, pricing),
+            "imbalance": _found(IMBALANCE_RULES, imbalance),
+            "strict": bool(strict),
+        },
+    )
+    limits.require("points times designs times seeds", study.size, MOST_ROWS)
+    _check_keys(study)
+    span = _check_values(study)
+    if study.keeps_samples:
+        limits.require("rows times draws or hours", study.size * (study.draws or len(span)), MOST_SAMPLES)
+    return study, span
+
+
+def whole(what: str, value: Any, limit: int) -> None:
+    """Raise `InputError` unless the value is None or a count."""
+    if value is not None:
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+            raise InputError(f"{what}: found {value!r}; expected a whole number, at least 1")
+        limits.require(what, int(value), limit)
+
+
+def _kind(kind: str | None, hours: int | None, draws: int | None) -> str:
+    whole("hours", hours, limits.HOURS)
+    whole("draws", draws, limits.HOURS)
+    if kind is None:
+        kind = "episode" if hours else "out-of-sample" if draws else "in-sample"
+    if kind not in KINDS:
+        raise InputError(f"kind: found {kind!r}{suggestion(str(kind), KINDS)}")
+    for what, value, owner in (("hours", hours, "episode"), ("draws", draws, "out-of-sample")):
+        if value is not None and kind != owner:
+            raise InputError(f"{what}: applies only to the kind {owner}, and this sweep's is {kind}")
+    return kind
+
+
+def _found(registry: Registry, plugin: Any) -> Any:
+    """A worker may have neither the file nor the package that a name stands for."""
+    return registry.find(plugin) if isinstance(plugin, str) else plugin
+
+
+def _lineup(designs: Designs | None) -> dict[str, Any]:
+    designs = PAPER_DESIGNS if designs is None else designs
+    if isinstance(designs, Mapping):
+        pairs = [(str(name), design) for name, design in designs.items()]
+    else:
+        pairs = [(label(d), d) for d in ([designs] if isinstance(designs, str | Design | type) else designs)]
+    names = [name for name, _ in pairs]
+    if not names:
+        raise InputError("designs: expected at least one")
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"design {name!r} is given twice; give each a label to tell them apart")
+    return {name: _found(DESIGNS, design) for name, design in pairs}
+
+
+def _check_keys(study: Study) -> None:
+    """Each key must exist, and nothing else may override it: a flat curve would pass for a finding."""
+    places: dict[str, Key] = {}
+    problems: list[str] = []
+    for dotted, values in study.grid.axes.items():
+        value = next((value for value in values if value is not None), None)
+        keys, faults = apply_overrides(study.case.settings.model_dump(exclude_none=True), {dotted: value})
+        problems += faults
+        if keys:
+            places[dotted] = keys[0]
+    for (first, outer), (second, inner) in combinations(places.items(), 2):
+        if outer[: len(inner)] == inner:
+            problems.append(f"setting {second}: also sets {first}; vary it once, or put the table first")
+    for dotted, key in places.items():
+        if key[0] == "designs" and len(key) > 1:
+            if key[1] not in study.designs:
+                problems.append(
+                    f"setting {dotted}: the sweep has no design {key[1]!r}{suggestion(key[1], study.designs)}"
+                )
+            elif isinstance(study.designs[key[1]], Design):
+                problems.append(f"setting {dotted}: that design is given as an object; pass its class")
+        if key in (("market", "pricing"), ("market", "imbalance")) and study.options[key[1]] is not None:
+            problems.append(f"setting {dotted}: the {key[1]} rule that is passed in overrides it")
+        if key[0] == "strategies" and "all" in study.options["strategies"]:
+            problems.append(f"setting {dotted}: the strategy that is passed in for all agents overrides it")
+    if problems:
+        raise InputError(*problems)
+
+
+def _check_values(study: Study) -> range:
+    """A value that works at no point is refused. One that fails only beside others fails those rows."""
+    axes = study.grid.axes
+    verdicts: dict[tuple[str, bool], InputError | range | None] = {}
+
+    def verdict(point: dict[str, Any], build: bool) -> InputError | range | None:
+        if (mark := (repr(point), build)) not in verdicts:
+            try:
+                override(study.case.settings, point)
+                verdicts[mark] = _build(study, study.case.with_settings(point)) if build else None
+            except InputError as error:
+                verdicts[mark] = error
+        return verdicts[mark]
+
+    problems: dict[str, None] = {}
+    for fixed, build in _probes(axes):
+        faults = []
+        for point in _points_with(fixed, axes):
+            if not isinstance(found := verdict(point, build), InputError):
+                break
+            faults.append(found.problems)
+        else:
+            shared = [problem for problem in faults[0] if all(problem in others for others in faults)]
+            problems |= dict.fromkeys(shared or faults[0])
+            if len(problems) >= 10 or not any(isinstance(found, range) for found in verdicts.values()):
+                break
+    if problems:
+        raise InputError(*problems)
+    first, *others = dict.fromkeys(found for found in verdicts.values() if isinstance(found, range))
+    for other in others:
+        raise InputError(
+            f"start: some points would begin at hour {first.start} and others at hour {other.start}, "
+            "where their training ends; give a start, so that their costs compare"
+        )
+    return first
+
+
+def _probes(axes: dict[str, list[Any]]) -> Iterator[tuple[dict[str, Any], bool]]:
+    """Each value, and whether to build a model with it: numbers between two that work are only checked."""
+    if not axes:
+        yield {}, True
+    for key, values in axes.items():
+        numbers = [value for value in values if is_number(value)]
+        ends = (numbers[0], min(numbers), max(numbers)) if numbers else ()
+        for value in values:
+            yield {key: value}, not is_number(value) or value in ends
+
+
+def _points_with(fixed: dict[str, Any], axes: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    for end in (0, -1):
+        yield {key: values[end] for key, values in axes.items()} | fixed
+    choose = random.Random(0).choice
+    for _ in range(TRIALS - 2):
+        yield {key: choose(values) for key, values in axes.items()} | fixed
+
+
+def _build(study: Study, case: Case) -> range:
+    design = next(iter(create_designs(case, study.designs).values()))
+    MarketModel(case, design, start=study.start, **study.options)
+    return period(system_of(case), start=study.start, hours=study.hours if study.kind == "episode" else 1)

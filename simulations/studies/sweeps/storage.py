@@ -1,0 +1,93 @@
+"""A sweep's folder. Rows wait in `parts/` as they finish, and are joined when all are there."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+from zlib import crc32
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tieline.simulations.errors import InputError
+from tieline.simulations.files.writing import write_csv
+from tieline.simulations.results.folder import (
+    MANIFEST,
+    PARTS,
+    atomic,
+    checksum,
+    finished_manifest,
+    verify,
+    write_manifest,
+)
+from tieline.simulations.studies.sweeps.results import Sweep
+from tieline.simulations.studies.sweeps.rows import Row
+
+NEEDED = {
+    **dict.fromkeys(("designs", "seeds", "bounds"), list),
+    **dict.fromkeys(("grid", "checksums"), dict),
+    "sample": str,
+}
+
+
+def save_row(folder: Path, number: int, row: Row) -> None:
+    (folder / PARTS).mkdir(exist_ok=True)
+    content = {"number": number, "row": vars(row)}
+    with atomic(folder / PARTS / f"{number}.json") as file:
+        file.write(json.dumps({**content, "crc": crc32(json.dumps(content).encode())}).encode())
+
+
+def saved_rows(folder: Path) -> dict[int, Row]:
+    """A part that is damaged counts as absent."""
+    rows = {}
+    for path in (folder / PARTS).glob("*.json"):
+        try:
+            content = json.loads(path.read_bytes())
+            if content.pop("crc") == crc32(json.dumps(content).encode()):
+                rows[content["number"]] = Row(**content["row"])
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            continue
+    return rows
+
+
+def save_sweep(folder: Path, sweep: Sweep) -> None:
+    tables = {
+        "table": pa.Table.from_pandas(sweep._table, preserve_index=False),
+        "summary": pa.Table.from_pandas(sweep.summary, preserve_index=False),
+        "differences": pa.Table.from_pandas(sweep.differences(), preserve_index=False),
+        "samples": pa.table({"total": pa.array(sweep._samples, pa.large_list(pa.float64()))}),
+    }
+    sums = {}
+    for name, table in tables.items():
+        with atomic(path := folder / f"{name}.parquet") as file:
+            pq.write_table(table.replace_schema_metadata(), file)
+        sums[path.name] = checksum(path)
+    sweep.info |= {"complete": True, "checksums": sums}
+    write_manifest(folder, sweep.info)
+
+
+def write_csv_tables(folder: Path, sweep: Sweep) -> None:
+    for name, table in (
+        ("table", sweep._table),
+        ("summary", sweep.summary),
+        ("differences", sweep.differences()),
+    ):
+        with atomic(folder / f"{name}.csv") as file:
+            write_csv(table, file)
+
+
+def load_sweep(folder: str | os.PathLike) -> Sweep:
+    """Open the folder that a sweep wrote. Nothing in it is executed."""
+    path = Path(folder).absolute()
+    info = finished_manifest(path, "sweep", NEEDED)
+    table, samples = (_read(path / f"{name}.parquet", info) for name in ("table", "samples"))
+    names, seeds = info["designs"], info["seeds"]
+    first = table.slice(0, len(names) * len(seeds)).select(["design", "seed"]).to_pydict()
+    if first != {"design": [name for name in names for _ in seeds], "seed": seeds * len(names)} or not names:
+        raise InputError(f"{path / MANIFEST}: damaged (its designs and seeds are not those of the table)")
+    return Sweep(info, table.to_pandas(), list(samples["total"].to_numpy()))
+
+
+def _read(path: Path, info: dict[str, Any]) -> pa.Table:
+    with verify(path, info), pq.ParquetFile(path) as file:
+        return file.read(use_threads=False)

@@ -1,0 +1,108 @@
+"""All that decides a sweep's results, and how one row of its table is computed."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from tieline.markets import ShortfallError
+from tieline.simulations.cases.case import Case
+from tieline.simulations.episodes.evaluation import evaluate
+from tieline.simulations.episodes.period import When
+from tieline.simulations.studies.options import Options
+from tieline.simulations.studies.runs import Run
+from tieline.simulations.studies.sweeps.grid import Grid
+from tieline.simulations.studies.sweeps.rows import FAILED, INFEASIBLE, NUMBERS, OK, Row
+
+KINDS = ("in-sample", "out-of-sample", "episode")
+MOST_CAUSES = 3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Study:
+    """Rows are numbered by point, then design, then seed. Plugins are classes or objects, never names."""
+
+    case: Case
+    grid: Grid
+    designs: dict[str, Any]
+    seeds: list[int]
+    kind: str
+    start: When | None
+    hours: int | None
+    draws: int | None
+    options: dict[str, Any] = field(default_factory=dict)
+    """`strategies`, `pricing`, `imbalance` and `strict`, as `run` takes them."""
+
+    @property
+    def size(self) -> int:
+        return self.grid.size * len(self.designs) * len(self.seeds)
+
+    @property
+    def keeps_samples(self) -> bool:
+        """With one seed, intervals come from the cost of each draw or hour."""
+        return len(self.seeds) == 1 and self.kind != "in-sample"
+
+    def compute(self, number: int) -> Row:
+        """The row depends on nothing that this process computed before. A fault becomes its cause."""
+        with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
+            warnings.simplefilter("default")
+            warnings.filterwarnings("ignore", category=DeprecationWarning)
+            warnings.filterwarnings("ignore", category=ResourceWarning)
+            warnings.filterwarnings("ignore", ".*: infeasible in .* hour")  # The status says so.
+            try:
+                row = self._simulate(number)
+            except ShortfallError as error:
+                row = Row(status=INFEASIBLE, cause=str(error))
+            except (Exception, SystemExit) as error:
+                row = Row(status=FAILED, cause=f"{type(error).__name__}: {error}")
+        row.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))[:10]
+        return row
+
+    def _simulate(self, number: int) -> Row:
+        rest, seed = divmod(number, len(self.seeds))
+        point, design = divmod(rest, len(self.designs))
+        case, lineup = _case_at(self, point), dict([list(self.designs.items())[design]])
+        others = set(self.designs) - set(lineup)
+        if others & set(case.settings.designs):  # Options under another's label would pass for a typo.
+            case = case.with_settings({f'designs."{label}"': None for label in others})
+        options = {**self.options, "seed": self.seeds[seed]}
+        if self.kind == "episode":
+            results = Run(
+                case,
+                lineup,
+                Options(**self.options),
+                start=self.start,
+                hours=self.hours,
+                seed=self.seeds[seed],
+            ).in_memory()
+            results.warn()
+            summary, shortfalls, samples = results.summary, results.shortfalls, results.hours
+        else:
+            expected = evaluate(case, lineup, hour=self.start, draws=self.draws, **options)
+            summary, shortfalls, samples = expected.summary, expected.shortfalls, expected.outcomes
+        return Row(
+            status=INFEASIBLE if len(shortfalls) else OK,
+            cause=_cause(shortfalls),
+            numbers=[float(summary[column].iloc[0]) for column in NUMBERS],
+            samples=samples["total"].tolist() if self.keeps_samples else [],
+        )
+
+
+@lru_cache(maxsize=1)
+def _case_at(study: Study, point: int) -> Case:
+    return study.case.with_settings(study.grid.point(point))
+
+
+def _cause(shortfalls: pd.DataFrame) -> str:
+    """The largest shortfalls: summed over an episode's hours, or expected."""
+    if not len(shortfalls):
+        return ""
+    sums = (
+        shortfalls.groupby(["floor", "kind", "place"])["mw"].sum().sort_values(ascending=False, kind="stable")
+    )
+    causes = [f"{floor}: {kind} of {mw:.6g} MWh at {place}" for (floor, kind, place), mw in sums.items()]
+    more = [f"and {len(causes) - MOST_CAUSES} more"] * (len(causes) > MOST_CAUSES)
+    return "; ".join(causes[:MOST_CAUSES] + more)
