@@ -1,5 +1,7 @@
 """Sizes that Tieline refuses before allocating them. All are well above real use."""
 
+from numbers import Integral
+
 from tieline.simulations.errors import InputError
 
 FILE_BYTES = 256 * 2**20
@@ -38,3 +40,11 @@ def check_run(*, hours: int, episodes: int) -> None:
     if problems:
         raise InputError(*problems)
     require("hours times episodes", hours * episodes, EPISODE_HOURS)
+
+
+def require_count(what: str, value: object, limit: int) -> None:
+    """Raise `InputError` unless the value is None or a count."""
+    if value is not None:
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+            raise InputError(f"{what}: found {value!r}; expected a whole number, at least 1")
+        require(what, int(value), limit)

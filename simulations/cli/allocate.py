@@ -6,49 +6,37 @@ from typing import Annotated
 import typer
 
 from tieline import simulations
-from tieline.simulations.cli import display
-from tieline.simulations.cli.options import (
-    AsJson,
-    CaseName,
-    End,
-    Hours,
-    Overrides,
-    Seed,
-    Start,
-    StrategyRules,
-    read_case,
-    read_strategies,
-)
+from tieline.simulations.cli import display, options
 
 MOST_HOURS_SHOWN = 48
 
 
 def allocate(
-    case: CaseName,
-    hours: Hours = None,
-    start: Start = None,
-    end: End = None,
-    seed: Seed = 0,
+    case: options.CaseName,
+    hours: options.Hours = None,
+    start: options.Start = None,
+    end: options.End = None,
+    seed: options.Seed = 0,
     per_line: Annotated[
         bool, typer.Option("--per-line", help="A fixed X for each tie-line, in place of one for all.")
     ] = False,
-    overrides: Overrides = None,
-    strategies: StrategyRules = None,
+    overrides: options.Overrides = None,
+    strategies: options.StrategyRules = None,
     out: Annotated[
         Path | None, typer.Option(help="A folder for the answer, and the policies' tables and report.")
     ] = None,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Find the share X of each tie-line to keep for reserves."""
     with display.working("Searching") as progress:
         answer = simulations.allocate(
-            read_case(case, overrides),
+            options.read_case(case, overrides),
             hours=hours,
             start=start,
             end=end,
             seed=seed,
             per_line=per_line,
-            strategies=read_strategies(strategies),
+            strategies=options.read_strategies(strategies),
             out=out,
             progress=progress,
         )
@@ -89,8 +77,7 @@ def allocate(
         for first in range(0, min(len(by_hour), MOST_HOURS_SHOWN), 12):
             shares = " ".join(display.number(x, 2).rjust(4) for x in by_hour[line].iloc[first : first + 12])
             print(f"{line} from hour {by_hour.index[first]:>4}: {shares}")
-    if out is not None:
-        print(f"\nWrote {out}; open {out / 'report.html'}")
+    display.print_folder(out)
 
 
 COMMANDS = (allocate,)

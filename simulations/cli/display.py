@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from math import isfinite, isnan
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -106,3 +107,8 @@ def comparison_json(comparison: "Comparison") -> dict[str, Any]:
         "designs": comparison.summary.to_dict("index"),
         "differences": comparison.differences().to_dict("index"),
     }
+
+
+def print_folder(out: Path | None) -> None:
+    if out is not None:
+        print(f"\nWrote {out}; open {out / 'report.html'}")

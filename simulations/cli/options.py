@@ -1,6 +1,10 @@
 """The arguments that several commands share, and how they are read."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from functools import wraps
+from inspect import signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -43,7 +47,16 @@ Hour = Annotated[
 Start = Annotated[str | None, typer.Option(metavar="WHEN", help="An hour number, a date or a time.")]
 End = Annotated[str | None, typer.Option(metavar="WHEN", help="The last hour or day, which is included.")]
 Seed = Annotated[int, typer.Option(help="Decides every random draw.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Stop at an infeasible hour, and name the cause.")]
+Strict = Annotated[
+    bool,
+    typer.Option("--strict", help="Stop at an infeasible hour, or give a sweep's infeasible row no costs."),
+]
+Workers = Annotated[int | None, typer.Option(help="Processes on this machine; one a core by default.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Out = Annotated[
+    Path | None, typer.Option(help="A folder for the tables and report. The same command resumes.")
+]
+Csv = Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -61,3 +74,27 @@ def read_strategies(rules: list[str] | None) -> dict[str, str]:
         if strategies.setdefault(selector or "all", name) != name:
             raise InputError(f"--strategy: {selector or 'all'} is given two strategies; expected one")
     return strategies
+
+
+def model_options(
+    strategies: StrategyRules = None,
+    pricing: Pricing = None,
+    imbalance: Imbalance = None,
+    strict: Strict = False,
+) -> dict[str, Any]:
+    """The flags of `studies.options.Options` that were given, as keywords."""
+    flags = {**locals(), "strategies": read_strategies(strategies) or None, "strict": strict or None}
+    return {key: value for key, value in flags.items() if value is not None}
+
+
+def with_model_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `model_options`, in place of its `**model_options`."""
+    flags, (*own, _) = signature(model_options).parameters, signature(command).parameters.values()
+
+    @wraps(command)
+    def expanded(**given: Any) -> None:
+        options = model_options(**{name: given.pop(name) for name in flags})
+        command(**given, **options)
+
+    expanded.__signature__ = signature(command).replace(parameters=[*own, *flags.values()])  # type: ignore[attr-defined]
+    return expanded

@@ -6,14 +6,13 @@ from typing import Annotated
 import typer
 
 from tieline import simulations
-from tieline.simulations.cli import display
-from tieline.simulations.cli.options import AsJson, Seed
+from tieline.simulations.cli import display, options
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that --out wrote.")],
     out: Annotated[Path | None, typer.Option(help="The file to write; DIR/report.html by default.")] = None,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Write a folder's report again: one HTML file that works offline."""
     with display.working("Reporting"):
@@ -28,9 +27,9 @@ def reproduce(
     out: Annotated[
         Path, typer.Option(help="A folder for the report, figures and tables. The same command resumes.")
     ],
-    seed: Seed = 0,
-    workers: Annotated[int | None, typer.Option(help="Processes to use; one a core by default.")] = None,
-    as_json: AsJson = False,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Compute the paper's figures, and test each of its claims."""
     with display.working("Reproducing") as progress:
@@ -45,7 +44,7 @@ def reproduce(
     print(f"{headline(found)}\n")
     columns = ["verdict", "source", "claim"]
     display.print_table(columns, found.claims[columns].to_numpy().tolist(), left=3)
-    print(f"\nWrote {out}; open {out / 'report.html'}")
+    display.print_folder(out)
 
 
 COMMANDS = (report, reproduce)

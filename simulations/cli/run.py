@@ -1,67 +1,43 @@
 """The commands that clear markets."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tieline import simulations
-from tieline.simulations.cli import display
-from tieline.simulations.cli.options import (
-    AsJson,
-    CaseName,
-    DesignNames,
-    End,
-    Hour,
-    Hours,
-    Imbalance,
-    Overrides,
-    Pricing,
-    Seed,
-    Start,
-    StrategyRules,
-    Strict,
-    read_case,
-    read_strategies,
-)
+from tieline.simulations.cli import display, options
 
 
+@options.with_model_options
 def run(
-    case: CaseName,
-    designs: DesignNames = None,
-    hours: Hours = None,
-    start: Start = None,
-    end: End = None,
-    seed: Seed = 0,
+    case: options.CaseName,
+    designs: options.DesignNames = None,
+    hours: options.Hours = None,
+    start: options.Start = None,
+    end: options.End = None,
+    seed: options.Seed = 0,
     episodes: Annotated[int, typer.Option(help="Repeat the period with fresh draws, and average.")] = 1,
-    overrides: Overrides = None,
-    strategies: StrategyRules = None,
-    pricing: Pricing = None,
-    imbalance: Imbalance = None,
-    strict: Strict = False,
-    out: Annotated[
-        Path | None, typer.Option(help="A folder for the tables and report. The same command resumes.")
-    ] = None,
-    csv: Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")] = False,
-    as_json: AsJson = False,
+    overrides: options.Overrides = None,
+    out: options.Out = None,
+    csv: options.Csv = False,
+    as_json: options.AsJson = False,
+    **model_options: Any,
 ) -> None:
     """Step each design through the same realized wind, and compare costs."""
     with display.working("Simulating") as progress:
         results = simulations.run(
-            read_case(case, overrides),
+            options.read_case(case, overrides),
             designs or None,
             hours=hours,
             start=start,
             end=end,
             seed=seed,
             episodes=episodes,
-            strategies=read_strategies(strategies),
-            pricing=pricing,
-            imbalance=imbalance,
-            strict=strict,
             out=out,
             csv=csv,
             progress=progress,
+            **model_options,
         )
     facts = {key: results.info[key] for key in ("case", "hours", "episodes", "seed")}
     if as_json:
@@ -71,39 +47,33 @@ def run(
     mean = f", mean of {episodes} episodes" * (episodes > 1)
     title = f"{facts['case']}: {facts['hours']:,} h against {wind} (out-of-sample), seed {seed}{mean}"
     display.print_comparison(results, title)
-    if out is not None:
-        print(f"\nWrote {out}; open {out / 'report.html'}")
+    display.print_folder(out)
 
 
+@options.with_model_options
 def evaluate(
-    case: CaseName,
-    designs: DesignNames = None,
-    hour: Hour = None,
+    case: options.CaseName,
+    designs: options.DesignNames = None,
+    hour: options.Hour = None,
     draws: Annotated[
         int | None, typer.Option(help="Balance against this many fresh draws (out-of-sample) instead.")
     ] = None,
-    seed: Seed = 0,
-    overrides: Overrides = None,
-    strategies: StrategyRules = None,
-    pricing: Pricing = None,
-    imbalance: Imbalance = None,
-    strict: Strict = False,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
     prices: Annotated[bool, typer.Option("--prices", help="List the day-ahead price of each bus.")] = False,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
+    **model_options: Any,
 ) -> None:
     """One hour's expected cost over the scenarios, as in the paper."""
     with display.working("Evaluating"):
-        loaded = read_case(case, overrides)
+        loaded = options.read_case(case, overrides)
         result = simulations.evaluate(
             loaded,
             designs or None,
             hour=hour,
             draws=draws,
             seed=seed,
-            strategies=read_strategies(strategies),
-            pricing=pricing,
-            imbalance=imbalance,
-            strict=strict,
+            **model_options,
         )
     by_bus = result.buses.pivot(index="bus", columns="design", values="day_ahead_price")[result.summary.index]
     if as_json:
@@ -120,7 +90,7 @@ def evaluate(
         display.print_table(["bus", *by_bus.columns], rows)
 
 
-def designs(as_json: AsJson = False) -> None:
+def designs(as_json: options.AsJson = False) -> None:
     """List the market designs, built in and installed."""
     with display.working("Loading"):
         table = simulations.list_designs()
@@ -132,19 +102,19 @@ def designs(as_json: AsJson = False) -> None:
 
 
 def export(
-    case: CaseName,
+    case: options.CaseName,
     out: Annotated[Path, typer.Option(help="A new or empty folder.")],
-    designs: DesignNames = None,
+    designs: options.DesignNames = None,
     format: Annotated[str, typer.Option(help="lp or mps.")] = "lp",
-    hour: Hour = None,
-    seed: Seed = 0,
-    overrides: Overrides = None,
-    as_json: AsJson = False,
+    hour: options.Hour = None,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Write one hour's auctions as LP or MPS files, for any solver."""
     with display.working("Exporting"):
         paths = simulations.export_models(
-            read_case(case, overrides), designs or None, out=out, format=format, hour=hour, seed=seed
+            options.read_case(case, overrides), designs or None, out=out, format=format, hour=hour, seed=seed
         )
     if as_json:
         display.print_json({"files": paths})

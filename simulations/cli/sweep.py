@@ -1,6 +1,5 @@
 """The command that sweeps a grid of settings."""
 
-import inspect
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,18 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tieline import simulations
-from tieline.simulations.cli import display
-from tieline.simulations.cli.options import (
-    AsJson,
-    DesignNames,
-    Imbalance,
-    Overrides,
-    Pricing,
-    Start,
-    StrategyRules,
-    read_case,
-    read_strategies,
-)
+from tieline.simulations.cli import display, options
 from tieline.simulations.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,6 +16,7 @@ if TYPE_CHECKING:
 MOST_LINES = 200
 
 
+@options.with_model_options
 def sweep(
     source: Annotated[
         str,
@@ -39,7 +28,7 @@ def sweep(
             metavar="KEY=VALUES", help="A setting and its values, a,b,c or FIRST:LAST:STEP; repeatable."
         ),
     ] = None,
-    designs: DesignNames = None,
+    designs: options.DesignNames = None,
     seeds: Annotated[
         int | None, typer.Option(metavar="N", help="Use the seeds 0 to N-1; 1 by default.")
     ] = None,
@@ -48,47 +37,33 @@ def sweep(
         str | None,
         typer.Option("--kind", metavar="KIND", help="in-sample (the default), out-of-sample or episode."),
     ] = None,
-    start: Start = None,
+    start: options.Start = None,
     hours: Annotated[int | None, typer.Option(help="Run an episode of this length for each row.")] = None,
     draws: Annotated[int | None, typer.Option(help="Balance each row against this many fresh draws.")] = None,
-    overrides: Overrides = None,
-    strategies: StrategyRules = None,
-    pricing: Pricing = None,
-    imbalance: Imbalance = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Give an infeasible row no costs.")] = False,
-    workers: Annotated[
-        int | None, typer.Option(help="Processes on this machine; one a core by default.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="A folder for the tables and report. The same command resumes.")
-    ] = None,
-    csv: Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")] = False,
-    as_json: AsJson = False,
+    overrides: options.Overrides = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    csv: options.Csv = False,
+    as_json: options.AsJson = False,
+    **model_options: Any,
 ) -> None:
     """Cost a grid of settings by designs by seeds, on all cores."""
     if seeds is not None and seed:
         raise InputError("both --seeds and --seed are given; expected one of them")
-    options = {
-        "seeds": seed or seeds,
-        "kind": kind,
-        "start": start,
-        "hours": hours,
-        "draws": draws,
-        "strategies": read_strategies(strategies) or None,
-        "pricing": pricing,
-        "imbalance": imbalance,
-        "strict": strict or None,
-    }
-    given = {key: value for key, value in options.items() if value is not None}
+    flags = {"seeds": seed or seeds, "kind": kind, "start": start, "hours": hours, "draws": draws}
+    given = {key: value for key, value in flags.items() if value is not None} | model_options
     with display.working("Sweeping") as progress:
         grid, path = _grid(vary or []), Path(source)
         if path.suffix.lower() == ".toml" and path.name != "case.toml" and not path.is_dir():
             study = _from_file(source, grid, designs or [], overrides or [], given)
         else:
-            study = {"case": read_case(source, overrides), "grid": grid, "designs": designs or None, **given}
+            study = {
+                "case": options.read_case(source, overrides),
+                "grid": grid,
+                "designs": designs or None,
+                **given,
+            }
         for key in study["grid"].keys() & {text.partition("=")[0].strip() for text in overrides or []}:
             raise InputError(f"--set {key}: the sweep varies it; to fix it, give --vary {key}=VALUE")
         results = simulations.sweep(
@@ -100,8 +75,7 @@ def sweep(
         display.print_json({**facts, **{name: table.to_dict("records") for name, table in tables.items()}})
     else:
         _print(results)
-        if out is not None:
-            print(f"\nWrote {out}; open {out / 'report.html'}")
+        display.print_folder(out)
     if (results.table["status"] == "failed").all():
         print("error: every row failed", file=sys.stderr)
         raise typer.Exit(1)
@@ -137,10 +111,8 @@ def _from_file(
         study["designs"] = own | {label(design): design for design in designs}
     elif designs:
         study["designs"] = own + [design for design in designs if design not in own]
-    arguments = inspect.signature(simulations.sweep).bind(**study)
-    arguments.apply_defaults()
     try:
-        plan(**{key: arguments.arguments[key] for key in inspect.signature(plan).parameters})
+        plan(**study)
     except InputError as error:
         place = path + " with the command's options" * bool(grid or designs or given)
         raise InputError(*(f"{place}: {problem}" for problem in error.problems)) from None
@@ -149,7 +121,7 @@ def _from_file(
 
 def _print(results: "Sweep") -> None:
     info, summary, differences = results.info, results.summary, results.differences()
-    print(f"{info['case']}: {results._description()}\n")
+    print(f"{info['case']}: {results.description()}\n")
     digits, keys = 0 if summary["total"].abs().max() >= 1e6 else 2, list(info["grid"])
     rows = []
     shown = (table.head(MOST_LINES).to_dict("records") for table in (summary, differences))

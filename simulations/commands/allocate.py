@@ -73,12 +73,12 @@ class Assessed(Design):
     def __init__(self, design: Design) -> None:
         self.design, self.options = type(design).__name__, dict(vars(design))  # What the results record.
         self._design = design
-        self._last: dict[str, float] = {}
+        self.last_hour: dict[str, float] = {}
 
     def clear(self, market: Market) -> Schedule:
         schedule = self._design.clear(market)
         expected = market.expectation(schedule)
-        self._last = {
+        self.last_hour = {
             "expected_cost": expected.cost,
             "expected_shortfall_mwh": expected.shortfall_mwh + sum(s.mw for s in schedule.shortfalls),
             "score": score(market, schedule, expected),
@@ -87,10 +87,10 @@ class Assessed(Design):
 
 
 EXPECTED = {
-    "expected_cost": lambda model: model.design._last["expected_cost"],
-    "expected_shortfall_mwh": lambda model: model.design._last["expected_shortfall_mwh"],
+    "expected_cost": lambda model: model.design.last_hour["expected_cost"],
+    "expected_shortfall_mwh": lambda model: model.design.last_hour["expected_shortfall_mwh"],
 }
-REPORTERS = {**EXPECTED, "score": lambda model: model.design._last["score"]}
+REPORTERS = {**EXPECTED, "score": lambda model: model.design.last_hour["score"]}
 
 
 def allocate(

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from tieline.markets import MarketError
-from tieline.simulations.commands.sweep import MOST_WORKERS, sweep
+from tieline.simulations import limits
+from tieline.simulations.commands.sweep import sweep
 from tieline.simulations.errors import InputError
 from tieline.simulations.files.writing import write_csv
 from tieline.simulations.reports.paper_page import Reproduction, write_paper_report
@@ -13,9 +14,9 @@ from tieline.simulations.reports.style import save
 from tieline.simulations.results.folder import atomic, claim, finished_manifest, write_manifest
 from tieline.simulations.studies.paper.plan import PLAN
 from tieline.simulations.studies.runs import Progress
-from tieline.simulations.studies.sweeps.planning import whole
-from tieline.simulations.studies.sweeps.rows import FAILED
+from tieline.simulations.studies.sweeps.results import FAILED
 from tieline.simulations.studies.sweeps.storage import load_sweep
+from tieline.simulations.studies.workers import MOST_WORKERS
 
 KIND, SWEEPS = "reproduction", "sweeps"
 TABLES = ("claims", "penetration", "allocation", "locus", "light_load_locus", "out_of_sample", "link_value")
@@ -41,7 +42,7 @@ def reproduce(
     """
     if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**62:
         raise InputError(f"seed: found {seed!r}; expected a whole number, 0 or more")
-    whole("workers", workers, MOST_WORKERS)
+    limits.require_count("workers", workers, MOST_WORKERS)
     if out is None:
         return _compute(None, seed, workers, progress)
     folder = Path(out).absolute()

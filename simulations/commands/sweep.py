@@ -3,8 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,20 +15,16 @@ from tieline.simulations.episodes.selection import Designs, Strategies
 from tieline.simulations.episodes.system import CaseLike
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.results.folder import claim, remove_parts, versions, write_manifest
-from tieline.simulations.studies.cluster import on_cluster
-from tieline.simulations.studies.processes import cores, on_cores
+from tieline.simulations.studies.options import RULES
+from tieline.simulations.studies.processes import WorkerDied
 from tieline.simulations.studies.runs import Progress
 from tieline.simulations.studies.sweeps import storage
-from tieline.simulations.studies.sweeps.planning import plan, whole
-from tieline.simulations.studies.sweeps.results import Sweep
-from tieline.simulations.studies.sweeps.rows import FAILED, INFEASIBLE, Row
+from tieline.simulations.studies.sweeps.planning import plan
+from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, Row, Sweep
 from tieline.simulations.studies.sweeps.study import Study
-from tieline.simulations.studies.workers import pack
+from tieline.simulations.studies.workers import Workers
 
-MOST_WORKERS = 1024
 MOST_WARNINGS = 10
-Runner = Callable[[Sequence[int]], Generator[tuple[int, Row], None, None]]
-"""Computes the rows with these numbers, in any order."""
 
 
 def sweep(
@@ -70,9 +65,6 @@ def sweep(
         out: a folder for the tables and the report. The same call resumes, and retries failed rows.
         progress: told how many rows are done, and how many there are.
     """
-    whole("workers", workers, MOST_WORKERS)
-    if workers is not None and scheduler is not None:
-        raise InputError("both workers and scheduler are given; expected one of them")
     if csv and out is None:
         raise InputError("csv needs a folder to write to; give out")
     study, span = plan(
@@ -89,28 +81,21 @@ def sweep(
         imbalance=imbalance,
         strict=strict,
     )
-    info, runner = _info(study, span), _runner(study, workers, scheduler)
-    if out is None:
-        rows = _fill(study, {}, runner, progress, lambda number, row: None)
-        results = Sweep._of({**info, "versions": versions()}, study.grid.frame(), rows)
-    else:
-        results = _sweep_into(Path(out).absolute(), study, info, runner, progress, csv)
+    info = _info(study, span)
+    with Workers(study.compute, workers=workers, scheduler=scheduler, most=study.size) as pool:
+        if out is None:
+            rows = _fill(study, {}, pool, progress, lambda number, row: None)
+            results = Sweep.from_rows({**info, "versions": versions()}, study.grid.frame(), rows)
+        else:
+            results = _sweep_into(Path(out).absolute(), study, info, pool, progress, csv)
     _warn_of_faults(results)
     return results
-
-
-def _runner(study: Study, workers: int | None, scheduler: Any) -> Runner:
-    if scheduler is not None:
-        return partial(on_cluster, pack(study), scheduler=scheduler)
-    if workers == 1 or (workers is None and min(cores(), study.size) == 1):
-        return lambda numbers: ((number, study.compute(number)) for number in numbers)
-    return partial(on_cores, pack(study), workers=workers or cores())
 
 
 def _fill(
     study: Study,
     rows: dict[int, Row],
-    runner: Runner,
+    pool: Workers[int, Row],
     progress: Progress | None,
     save: Callable[[int, Row], None],
 ) -> list[Row]:
@@ -118,12 +103,12 @@ def _fill(
     missing = [number for number in range(study.size) if number not in rows or rows[number].status == FAILED]
     tell = progress or (lambda done, total: None)
     tell(done := study.size - len(missing), study.size)
-    if missing:
-        with closing(runner(missing)) as finished:
-            for number, row in finished:
-                save(number, row)
-                rows[number] = row
-                tell(done := done + 1, study.size)
+    for number, row in pool.map(missing) if missing else ():
+        if isinstance(row, WorkerDied):
+            row = Row(status=FAILED, cause=f"the worker died on this row {row}")
+        save(number, row)
+        rows[number] = row
+        tell(done := done + 1, study.size)
     ordered = [rows[number] for number in range(study.size)]
     for message in list(dict.fromkeys(text for row in ordered for text in row.warnings))[:MOST_WARNINGS]:
         warnings.warn(message, TielineWarning, stacklevel=3)
@@ -131,7 +116,12 @@ def _fill(
 
 
 def _sweep_into(
-    folder: Path, study: Study, info: dict[str, Any], runner: Runner, progress: Progress | None, csv: bool
+    folder: Path,
+    study: Study,
+    info: dict[str, Any],
+    pool: Workers[int, Row],
+    progress: Progress | None,
+    csv: bool,
 ) -> Sweep:
     from tieline.simulations.reports.sweep_page import write_sweep_report  # Matplotlib is slow to import.
 
@@ -142,21 +132,21 @@ def _sweep_into(
         "grid": fingerprint(study.grid.axes),
         "case": case_fingerprint(study.case),
         "designs": fingerprint(study.designs),
-        "strategies": fingerprint(study.options["strategies"]),
-        "rules": fingerprint([study.options["pricing"], study.options["imbalance"]]),
+        "strategies": fingerprint(study.options.strategies),
+        "rules": fingerprint([getattr(study.options, key) for key in RULES]),
     }
     with claim(folder, kind="sweep", identity=identity, info=info) as manifest:
         results = storage.load_sweep(folder) if manifest["complete"] else None
         if results is None or (
             manifest["versions"] == versions() and (results.table["status"] == FAILED).any()
         ):
-            rows = {**(results._rows() if results else {}), **storage.saved_rows(folder)}
+            rows = {**(results.rows() if results else {}), **storage.saved_rows(folder)}
             if results is not None:  # Back to parts, so that no crash leaves half the tables replaced.
                 for number, row in rows.items():
                     storage.save_row(folder, number, row)
                 write_manifest(folder, {**manifest, "complete": False})
-            ordered = _fill(study, rows, runner, progress, partial(storage.save_row, folder))
-            results = Sweep._of(manifest, study.grid.frame(), ordered)
+            ordered = _fill(study, rows, pool, progress, partial(storage.save_row, folder))
+            results = Sweep.from_rows(manifest, study.grid.frame(), ordered)
             storage.save_sweep(folder, results)
         remove_parts(folder)
         if csv or (folder / "table.csv").exists():
@@ -185,13 +175,11 @@ def _info(study: Study, span: range) -> dict[str, Any]:
         "first_hour": span.start,
         "hours": len(span),
         "draws": study.draws,
-        "strict": options["strict"],
+        "strict": options.strict,
         "actual_wind": study.case.wind_actual is not None,
         "settings": study.case.settings.model_dump(mode="json", exclude_none=True),
-        "strategies": {selector: described(given) for selector, given in options["strategies"].items()},
-        "rules": {
-            key: described(options[key]) for key in ("pricing", "imbalance") if options[key] is not None
-        },
+        "strategies": {selector: described(given) for selector, given in (options.strategies or {}).items()},
+        "rules": {key: described(rule) for key, rule in options.rules.items()},
     }
 
 

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tieline.simulations.reports import style
-from tieline.simulations.studies.sweeps.results import Sweep
-from tieline.simulations.studies.sweeps.rows import OK
+from tieline.simulations.studies.sweeps.results import OK, Sweep
 
 MOST_MARKERS, MOST_NAMES = 40, 6
 UNITS = {

@@ -14,8 +14,7 @@ from tieline.simulations.reports.markup import Design, Table, inline, write_page
 from tieline.simulations.reports.provenance import settings_toml
 from tieline.simulations.reports.style import design_colours
 from tieline.simulations.studies.sweeps.grid import spelled
-from tieline.simulations.studies.sweeps.results import Sweep
-from tieline.simulations.studies.sweeps.rows import FAILED, INFEASIBLE, OK
+from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, OK, Sweep
 
 MOST_CHARTS, MOST_SLICES, MOST_ROWS = 8, 3, 300
 
@@ -33,12 +32,12 @@ def write_sweep_report(sweep: Sweep, path: str | os.PathLike) -> Path:
         lines, count = charts.slices(sweep, key, MOST_SLICES)
         svg = inline(charts.cost_against(sweep, key, lines, against), f"Cost against {key}")
         figures.append({"key": key, "svg": svg, "shown": len(lines), "count": count})
-    faults = sweep._table[sweep._table["status"] != OK].sort_values("status", kind="stable")
+    faults = sweep.original[sweep.original["status"] != OK].sort_values("status", kind="stable")
     return write_page(
         path,
         "sweep.html",
         info=info,
-        description=sweep._description(),
+        description=sweep.description(),
         answer=_answer(sweep, leads),
         ranking=_ranking(sweep, leads, cells),
         figures=figures,
@@ -122,7 +121,7 @@ def _span(values: pd.Series) -> str:
 
 
 def _cautions(sweep: Sweep) -> list[str]:
-    info, status = sweep.info, sweep._table["status"]
+    info, status = sweep.info, sweep.original["status"]
     cautions = []
     if failed := int((status == FAILED).sum()):
         cautions.append(

@@ -1,102 +1,107 @@
-"""Compute rows on a Dask cluster. The study travels over the network, so no disk is shared."""
+"""Run tasks on a Dask cluster. The work travels over the network, so no disk is shared."""
 
+import pickle
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from functools import cached_property
 from itertools import islice
 from typing import Any
 from uuid import uuid4
 
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.results.folder import versions
-from tieline.simulations.studies.sweeps.rows import FAILED, Row
+from tieline.simulations.studies.processes import WorkerDied
 
 QUEUED = 1000
-"""Rows that the scheduler holds at once, beyond two for each thread."""
+"""Tasks that the scheduler holds at once, beyond two for each thread."""
 
 
-def on_cluster(
-    packed: bytes, numbers: Sequence[int], scheduler: Any
-) -> Generator[tuple[int, Row], None, None]:
-    """Rows as they finish. `scheduler` is an address, or a `Client`, which is left open."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("scheduler: needs Dask; install Tieline with the extra [cluster]") from None
-    if isinstance(scheduler, Client):
-        yield from _gather(scheduler, packed, numbers)
-        return
-    if not isinstance(scheduler, str) or not scheduler.strip():
-        raise InputError(f"scheduler: found {scheduler!r}; expected an address such as tcp://host:8786")
-    try:
-        client = Client(scheduler, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"scheduler {scheduler}: cannot connect: {error}") from None
-    with client:
-        yield from _gather(client, packed, numbers)
+class Cluster:
+    """`scheduler` is an address, or a `Client`, which is left open. It is first reached by `map`."""
 
+    def __init__(self, work: Callable[[Any], Any], scheduler: Any) -> None:
+        self._work, self._scheduler = pickle.dumps(work), scheduler
+        self._exits, self._warned = ExitStack(), set[str]()
 
-def _gather(client: Any, packed: bytes, numbers: Sequence[int]) -> Generator[tuple[int, Row], None, None]:
-    from distributed import KilledWorker, as_completed
+    def close(self) -> None:
+        self._exits.close()
 
-    def task(study: bytes, number: int) -> Any:
-        """Nested, so that it travels by value and the scheduler needs no Tieline."""
-        from tieline.simulations.results.folder import versions
-        from tieline.simulations.studies.workers import compute
+    @cached_property
+    def _client(self) -> Any:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("scheduler: needs Dask; install Tieline with the extra [cluster]") from None
+        if isinstance(scheduler := self._scheduler, Client):
+            return scheduler
+        if not isinstance(scheduler, str) or not scheduler.strip():
+            raise InputError(f"scheduler: found {scheduler!r}; expected an address such as tcp://host:8786")
+        try:
+            return self._exits.enter_context(Client(scheduler, set_as_default=False))
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"scheduler {scheduler}: cannot connect: {error}") from None
 
-        row = compute(study, number)
-        return versions(), str(row) if isinstance(row, Exception) else vars(row)
+    def map(self, tasks: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+        client = self._client
+        from distributed import KilledWorker, as_completed
 
-    threads = sum(client.nthreads().values())
-    if not threads:
-        warnings.warn("the scheduler has no workers yet; waiting for them", TielineWarning, stacklevel=1)
-    name, waiting = f"tieline-{uuid4().hex}", iter(numbers)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # Unlike scattered data, a task's result is made again if the workers that hold it die.
-        study = client.submit(bytes, packed, key=f"study-{name}")
-    running: dict[Any, int] = {}
-    stream = as_completed(loop=client.loop)
+        def call(work: bytes, task: bytes) -> tuple[dict[str, str], bool, bytes]:
+            """Nested, and only bytes in and out, so that the scheduler needs no Tieline."""
+            from tieline.simulations.results.folder import versions
 
-    def submit(count: int) -> None:
-        for number in islice(waiting, count):
-            future = client.submit(task, study, number, key=(name, number))
-            running[future] = number
-            stream.add(future)
+            try:
+                return versions(), True, pickle.dumps(pickle.loads(work)(pickle.loads(task)))
+            except Exception as error:
+                return versions(), False, pickle.dumps(error)
 
-    try:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            warnings.warn("the scheduler has no workers yet; waiting for them", TielineWarning, stacklevel=1)
+        name, waiting = f"tieline-{uuid4().hex}", enumerate(tasks)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # Unlike scattered data, a task's result is made again if the workers that hold it die.
+            work = client.submit(bytes, self._work, key=f"work-{name}")
+        running: dict[Any, Any] = {}
+        stream = as_completed(loop=client.loop)
+        self._exits.callback(lambda: [future.release() for future in (*running, work)])
+
+        def submit(count: int) -> None:
+            for k, task in islice(waiting, count):
+                running[future := client.submit(call, work, pickle.dumps(task), key=(name, k))] = task
+                stream.add(future)
+
         submit(QUEUED + 2 * threads)
         for future in stream:
             try:
-                row = _row(*future.result())
+                result = self.receive(*future.result())
             except KilledWorker:
-                row = Row(status=FAILED, cause="the worker died on this row each time that Dask tried it")
+                result = WorkerDied("each time that Dask tried it")
+            except CancelledError:
+                raise ConnectionError("the scheduler went away, or cancelled the work") from None
             except ImportError as error:
                 raise InputError(f"a worker of the cluster lacks Tieline or a library: {error}") from None
-            except CancelledError:
-                raise ConnectionError("the scheduler went away, or cancelled the sweep") from None
-            yield running.pop(future), row
+            yield running.pop(future), result
             future.release()
             submit(1)
-    finally:
-        for future in (*running, study):
-            future.release()
 
-
-def _row(theirs: dict[str, str], answer: str | dict[str, Any]) -> Row:
-    ours = versions()
-    others = {
-        name: f"{name} {theirs.get(name)}, not {ours[name]}"
-        for name in ours
-        if theirs.get(name) != ours[name]
-    }
-    if "tieline" in others:
-        raise InputError(f"a worker of the cluster has {others['tieline']}; install the same version there")
-    if isinstance(answer, str):
-        raise InputError(answer, *(f"it has {other}" for other in others.values()))
-    row = Row(**answer)
-    if others:
-        row.warnings.append(
-            f"a worker has {'; '.join(others.values())}, so its results may differ from this machine's"
-        )
-    return row
+    def receive(self, theirs: dict[str, str], succeeded: bool, answer: bytes) -> Any:
+        """A worker's result, once its versions have been compared with ours."""
+        others = {
+            name: f"{name} {theirs.get(name)}, not {ours}"
+            for name, ours in versions().items()
+            if theirs.get(name) != ours
+        }
+        if "tieline" in others:
+            raise InputError(
+                f"a worker of the cluster has {others['tieline']}; install the same version there"
+            )
+        if (listed := "; ".join(others.values())) and listed not in self._warned:
+            self._warned.add(listed)
+            message = f"a worker has {listed}, so its results may differ from this machine's"
+            warnings.warn(message, TielineWarning, stacklevel=1)
+        if not succeeded:
+            raise pickle.loads(answer)
+        return pickle.loads(answer)

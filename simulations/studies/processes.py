@@ -1,144 +1,112 @@
-"""Compute rows on this machine's cores.
+"""Run tasks in loky processes on this machine.
 
 Workers are fresh interpreters that never import the user's script, so it needs no `__main__` guard.
-Each holds one row at a time: when one dies, its row is known, and the other workers carry on.
+Each has an executor to itself, because a death breaks a whole executor: this way the task that a worker
+died on is known, and the other workers carry on.
 """
 
-import json
+import multiprocessing
 import os
 import pickle
-import subprocess
-import sys
+import re
+import signal
 import threading
-from collections import deque
-from collections.abc import Generator, Sequence
-from contextlib import suppress
-from math import ceil
-from pathlib import Path
-from queue import Empty, SimpleQueue
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from multiprocessing.connection import Connection
 from typing import Any
 
-from tieline.simulations.studies.sweeps.rows import FAILED, Row
-from tieline.simulations.studies.worker import send
+from loky import BrokenProcessPool, ProcessPoolExecutor
 
 ATTEMPTS = 3
-BOOT = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
-    "from tieline.simulations.studies.worker import serve; serve()"
+ENVIRONMENT = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH", "PYTHONUNBUFFERED"), "1"
 )
-QUIET = "-Wignore:resource_tracker:UserWarning"
-"""Pyomo holds a semaphore, which Python frees with a warning when a worker is ended."""
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+_held: list[Callable[[Any], Any]] = []
+"""In a worker: the work, which is sent only once."""
 
 
-def cores() -> int:
-    """Those that this process may use, which in a container or a batch job is fewer than the machine's."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, CPU_QUOTA.read_text().split())
-        count = min(count, ceil(quota / period))
-    return count
+class WorkerDied(Exception):
+    """Stands for the result of a task that killed its worker each time that it was tried."""
 
 
-def on_cores(packed: bytes, numbers: Sequence[int], workers: int) -> Generator[tuple[int, Row], None, None]:
-    """Rows as they finish. Closing the generator ends the workers."""
-    waiting = deque(numbers)
-    finished: SimpleQueue[tuple[int, Row | BaseException]] = SimpleQueue()
-    team = [_Worker(packed, waiting, finished) for _ in range(min(workers, len(numbers)))]
-    try:
-        for worker in team:
-            worker.start()
-        for _ in numbers:
-            number, row = _next(finished)
-            if isinstance(row, BaseException):
-                raise row
-            yield number, row
-    finally:
-        for worker in team:
-            worker.dismiss()
-        for worker in team:
-            if worker.is_alive():
-                worker.join(5)  # A process that a plugin started may hold the pipe open.
+class Processes:
+    """Workers start when a task needs them, and last until `close`."""
 
+    def __init__(self, work: Callable[[Any], Any], count: int) -> None:
+        self._work, self._count = pickle.dumps(work), count
+        self._executors: dict[int, ProcessPoolExecutor] = {}
+        self._lifeline, self._own_end = multiprocessing.Pipe(duplex=False)
 
-def _next(finished: SimpleQueue[Any]) -> Any:
-    while True:
-        with suppress(Empty):
-            return finished.get(timeout=0.2)  # On Windows, Ctrl-C cannot break an endless wait.
+    def map(self, tasks: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+        waiting, idle, deaths = deque(range(len(tasks))), list(range(self._count)), Counter[int]()
+        running: dict[Future, tuple[int, int, Future | None]] = {}
+        while waiting or running:
+            while waiting and idle:
+                worker, k = idle.pop(), waiting.popleft()
+                start = None if worker in self._executors else self._start(worker)
+                running[self._submit(worker, tasks[k])] = worker, k, start
+            for future in wait(running, 0.2, FIRST_COMPLETED).done:  # Windows cannot break an endless wait.
+                worker, k, start = running.pop(future)
+                idle.append(worker)
+                if not isinstance(death := future.exception(), BrokenProcessPool):
+                    yield tasks[k], future.result()
+                    continue
+                self._executors.pop(worker).shutdown(kill_workers=True)
+                deaths[k] += 1
+                status = "".join(f" ({code})" for code in re.findall(r"\{(\w+\(-?\d+\))\}", str(death)))
+                if deaths[k] < ATTEMPTS:
+                    waiting.appendleft(k)
+                elif start is not None and start.exception():
+                    raise ChildProcessError(f"a worker could not start{status}; try one worker")
+                else:
+                    yield tasks[k], WorkerDied(f"{ATTEMPTS} times{status}")
 
+    def close(self) -> None:
+        for executor in self._executors.values():
+            executor.shutdown(kill_workers=True)
+        self._own_end.close()
+        self._lifeline.close()
 
-class _Worker(threading.Thread):
-    """Feeds one process, and replaces it if it dies."""
+    def _start(self, worker: int) -> Future:
+        """The future fails if the worker dies before it is ready."""
+        self._executors[worker] = executor = ProcessPoolExecutor(
+            1, initializer=_prepare, initargs=(self._lifeline, self._work), env=ENVIRONMENT
+        )
+        with ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                # A worker inherits this, so Ctrl-C reaches only the parent, which then ends its workers.
+                stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+            return executor.submit(os.getpid)
 
-    def __init__(self, packed: bytes, waiting: deque[int], finished: SimpleQueue[Any]) -> None:
-        super().__init__(daemon=True)
-        self._packed, self._waiting, self._finished = packed, waiting, finished
-        self._process: subprocess.Popen[bytes] | None = None
-        self._guard, self._dismissed = threading.Lock(), False
-
-    def run(self) -> None:
+    def _submit(self, worker: int, task: Any) -> Future:
         try:
-            while True:
-                try:
-                    number = self._waiting.popleft()
-                except IndexError:
-                    return
-                self._finished.put((number, self._compute(number)))
-        except BaseException as error:
-            self._finished.put((-1, error))
-        finally:
-            self._end_process()
+            return self._executors[worker].submit(_do, task)
+        except BrokenProcessPool as death:  # It died while idle.
+            future: Future = Future()
+            future.set_exception(death)
+            return future
 
-    def dismiss(self) -> None:
-        with self._guard:
-            self._dismissed = True
-            if self._process is not None:
-                self._process.kill()
 
-    def _compute(self, number: int) -> Any:
-        for _ in range(ATTEMPTS):
-            ready = self._process is not None or self._start_process()
-            if ready and (row := self._ask(number)) is not None:
-                return row
-            status = self._end_process()
-        if not ready:
-            raise ChildProcessError(f"a worker could not start ({status}); try one worker")
-        return Row(status=FAILED, cause=f"the worker died on this row {ATTEMPTS} times ({status})")
+def _prepare(lifeline: Connection, work: bytes) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()  # The pipe closes when the parent ends, however it ends.
+        os._exit(0)
 
-    def _start_process(self) -> bool:
-        with self._guard:
-            if self._dismissed:
-                raise ChildProcessError("the sweep has stopped")
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", QUIET, "-c", BOOT, json.dumps(list(map(str, sys.path)))],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL if sys.stderr is None else None,
-                env={**os.environ, **ONE_THREAD},
-                start_new_session=True,  # Ctrl-C reaches only the parent, which then ends its workers.
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-        return self._ask(self._packed) is not None
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # What plugins print must not mix with a command's output.
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Pyomo makes a lock on import. Under any other start method, ending a worker reports it as leaked.
+        multiprocessing.set_start_method("fork", force=True)
+        import_module("pyomo.common.tee")
+    _held.append(pickle.loads(work))
 
-    def _ask(self, message: Any) -> Any:
-        """The answer, or None if the process has died."""
-        assert self._process is not None and self._process.stdin and self._process.stdout
-        try:
-            send(self._process.stdin, message)
-            return pickle.load(self._process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(5)
-            return None
 
-    def _end_process(self) -> str:
-        """How it ended."""
-        with self._guard:
-            process, self._process = self._process, None
-            if process is None:
-                return ""
-            with suppress(OSError), process:
-                process.kill()
-        code = process.wait()
-        return f"signal {-code}" if code < 0 else f"exit status {code}"
+def _do(task: Any) -> Any:
+    return _held[0](task)

@@ -6,8 +6,7 @@ import pandas as pd
 
 from tieline.simulations.results.statistics import mean_interval
 from tieline.simulations.studies.paper.plan import CAPACITY, PENETRATION, SHARE
-from tieline.simulations.studies.sweeps.results import Sweep
-from tieline.simulations.studies.sweeps.rows import OK
+from tieline.simulations.studies.sweeps.results import OK, Sweep
 
 NAMES = {PENETRATION: "penetration", CAPACITY: "link_capacity_mw", SHARE: "reserve_share"}
 COLUMNS = ["energy", "reserve", "balancing", "total", "lost_load_mwh", "shortfall_mwh", "feasible", "cause"]

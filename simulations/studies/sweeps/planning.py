@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 from typing import Any
 
-import numpy as np
-
 from tieline.markets import Design
 from tieline.simulations import limits
 from tieline.simulations.cases.case import Case
@@ -16,7 +14,8 @@ from tieline.simulations.episodes.period import When, period
 from tieline.simulations.episodes.selection import PAPER_DESIGNS, Designs, create_designs, label
 from tieline.simulations.episodes.system import CaseLike, as_case, system_of
 from tieline.simulations.errors import InputError, suggestion
-from tieline.simulations.plugins import DESIGNS, IMBALANCE_RULES, PRICING_RULES, STRATEGIES, Registry
+from tieline.simulations.plugins import DESIGNS
+from tieline.simulations.studies.options import Options, found
 from tieline.simulations.studies.sweeps.grid import Grid, is_number, seed_list
 from tieline.simulations.studies.sweeps.study import KINDS, Study
 
@@ -30,17 +29,14 @@ TRIALS = 12
 def plan(
     case: CaseLike,
     grid: Mapping[str, Iterable[Any]],
-    designs: Designs | None,
+    designs: Designs | None = None,
     *,
-    seeds: int | Iterable[int],
-    kind: str | None,
-    start: When | None,
-    hours: int | None,
-    draws: int | None,
-    strategies: Mapping[str, Any] | None,
-    pricing: Any,
-    imbalance: Any,
-    strict: bool,
+    seeds: int | Iterable[int] = 1,
+    kind: str | None = None,
+    start: When | None = None,
+    hours: int | None = None,
+    draws: int | None = None,
+    **options: Any,
 ) -> tuple[Study, range]:
     """The study, and the hours that each of its rows covers."""
     kind = _kind(kind, hours, draws)
@@ -53,12 +49,7 @@ def plan(
         start=start,
         hours=None if hours is None else int(hours),
         draws=int(draws or DEFAULT_DRAWS) if kind == "out-of-sample" else None,
-        options={
-            "strategies": {key: _found(STRATEGIES, given) for key, given in (strategies or {}).items()},
-            "pricing": _found(PRICING_RULES, pricing),
-            "imbalance": _found(IMBALANCE_RULES, imbalance),
-            "strict": bool(strict),
-        },
+        options=Options(**options).portable(),
     )
     limits.require("points times designs times seeds", study.size, MOST_ROWS)
     _check_keys(study)
@@ -68,17 +59,9 @@ def plan(
     return study, span
 
 
-def whole(what: str, value: Any, limit: int) -> None:
-    """Raise `InputError` unless the value is None or a count."""
-    if value is not None:
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-            raise InputError(f"{what}: found {value!r}; expected a whole number, at least 1")
-        limits.require(what, int(value), limit)
-
-
 def _kind(kind: str | None, hours: int | None, draws: int | None) -> str:
-    whole("hours", hours, limits.HOURS)
-    whole("draws", draws, limits.HOURS)
+    limits.require_count("hours", hours, limits.HOURS)
+    limits.require_count("draws", draws, limits.HOURS)
     if kind is None:
         kind = "episode" if hours else "out-of-sample" if draws else "in-sample"
     if kind not in KINDS:
@@ -87,11 +70,6 @@ def _kind(kind: str | None, hours: int | None, draws: int | None) -> str:
         if value is not None and kind != owner:
             raise InputError(f"{what}: applies only to the kind {owner}, and this sweep's is {kind}")
     return kind
-
-
-def _found(registry: Registry, plugin: Any) -> Any:
-    """A worker may have neither the file nor the package that a name stands for."""
-    return registry.find(plugin) if isinstance(plugin, str) else plugin
 
 
 def _lineup(designs: Designs | None) -> dict[str, Any]:
@@ -105,7 +83,7 @@ def _lineup(designs: Designs | None) -> dict[str, Any]:
         raise InputError("designs: expected at least one")
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"design {name!r} is given twice; give each a label to tell them apart")
-    return {name: _found(DESIGNS, design) for name, design in pairs}
+    return {name: found(DESIGNS, design) for name, design in pairs}
 
 
 def _check_keys(study: Study) -> None:
@@ -129,9 +107,9 @@ def _check_keys(study: Study) -> None:
                 )
             elif isinstance(study.designs[key[1]], Design):
                 problems.append(f"setting {dotted}: that design is given as an object; pass its class")
-        if key in (("market", "pricing"), ("market", "imbalance")) and study.options[key[1]] is not None:
+        if key in [("market", rule) for rule in study.options.rules]:
             problems.append(f"setting {dotted}: the {key[1]} rule that is passed in overrides it")
-        if key[0] == "strategies" and "all" in study.options["strategies"]:
+        if key[0] == "strategies" and "all" in (study.options.strategies or {}):
             problems.append(f"setting {dotted}: the strategy that is passed in for all agents overrides it")
     if problems:
         raise InputError(*problems)
@@ -155,17 +133,17 @@ def _check_values(study: Study) -> range:
     for fixed, build in _probes(axes):
         faults = []
         for point in _points_with(fixed, axes):
-            if not isinstance(found := verdict(point, build), InputError):
+            if not isinstance(result := verdict(point, build), InputError):
                 break
-            faults.append(found.problems)
+            faults.append(result.problems)
         else:
             shared = [problem for problem in faults[0] if all(problem in others for others in faults)]
             problems |= dict.fromkeys(shared or faults[0])
-            if len(problems) >= 10 or not any(isinstance(found, range) for found in verdicts.values()):
+            if len(problems) >= 10 or not any(isinstance(seen, range) for seen in verdicts.values()):
                 break
     if problems:
         raise InputError(*problems)
-    first, *others = dict.fromkeys(found for found in verdicts.values() if isinstance(found, range))
+    first, *others = dict.fromkeys(seen for seen in verdicts.values() if isinstance(seen, range))
     for other in others:
         raise InputError(
             f"start: some points would begin at hour {first.start} and others at hour {other.start}, "
@@ -195,5 +173,5 @@ def _points_with(fixed: dict[str, Any], axes: dict[str, list[Any]]) -> Iterator[
 
 def _build(study: Study, case: Case) -> range:
     design = next(iter(create_designs(case, study.designs).values()))
-    MarketModel(case, design, start=study.start, **study.options)
+    MarketModel(case, design, start=study.start, **vars(study.options))
     return period(system_of(case), start=study.start, hours=study.hours if study.kind == "episode" else 1)

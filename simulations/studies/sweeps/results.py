@@ -1,7 +1,9 @@
-"""The results of a sweep."""
+"""The results of a sweep: a row for each point, design and seed."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,34 @@ import pandas as pd
 from tieline.networks.network import Floats
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.results.statistics import mean_interval, total_interval
-from tieline.simulations.studies.sweeps.rows import NUMBERS, STATUSES, Row
+
+OK, INFEASIBLE, FAILED = STATUSES = ("ok", "infeasible", "failed")
+"""From the best to the worst."""
+NUMBERS = (
+    "energy",
+    "reserve",
+    "balancing",
+    "total",
+    "spill_mwh",
+    "lost_load_mwh",
+    "shortfall_mwh",
+    "shortfall_hours",
+)
+LONGEST_CAUSE = 2000
+
+
+@dataclass(kw_only=True)
+class Row:
+    """`numbers` follow `NUMBERS`. `samples` are the total cost of each draw or hour, where they are kept."""
+
+    status: str
+    cause: str = ""
+    numbers: list[float] = field(default_factory=lambda: [nan] * len(NUMBERS))
+    samples: list[float] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.cause = self.cause[:LONGEST_CAUSE].encode(errors="backslashreplace").decode()
 
 
 class Sweep:
@@ -24,11 +53,11 @@ class Sweep:
 
     def __init__(self, info: dict[str, Any], table: pd.DataFrame, samples: Sequence[Floats]) -> None:
         self.info, self.table = info, table.copy()
-        self._table, self._samples = table, samples  # Safe from what the user does to `table`.
+        self.original, self.samples = table, samples  # Safe from what the user does to `table`.
         self._shape = (-1, len(info["designs"]), len(info["seeds"]))
 
     @classmethod
-    def _of(cls, info: dict[str, Any], points: pd.DataFrame, rows: Sequence[Row]) -> "Sweep":
+    def from_rows(cls, info: dict[str, Any], points: pd.DataFrame, rows: Sequence[Row]) -> "Sweep":
         designs, seeds = info["designs"], info["seeds"]
         table = points.loc[points.index.repeat(len(designs) * len(seeds))].reset_index(drop=True)
         table["design"] = [design for design in designs for _ in seeds] * len(points)
@@ -39,15 +68,15 @@ class Sweep:
 
     def _by_seed(self, column: str) -> np.ndarray:
         """By point, design and seed."""
-        return self._table[column].to_numpy().reshape(self._shape)
+        return self.original[column].to_numpy().reshape(self._shape)
 
     def _ranks(self) -> np.ndarray:
         """Each status's place in `STATUSES`, by point, design and seed."""
-        return pd.Index(STATUSES).get_indexer(self._table["status"]).reshape(self._shape)
+        return pd.Index(STATUSES).get_indexer(self.original["status"]).reshape(self._shape)
 
     def _labels(self) -> pd.DataFrame:
         columns = ["point", *self.info["grid"], "design"]
-        return self._table[columns].iloc[:: self._shape[2]].reset_index(drop=True)
+        return self.original[columns].iloc[:: self._shape[2]].reset_index(drop=True)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -57,7 +86,7 @@ class Sweep:
         """
         means = {column: self._by_seed(column).mean(axis=2).ravel() for column in NUMBERS}
         worst = self._ranks().argmax(axis=2).ravel()
-        rows = self._table[["status", "cause"]].iloc[np.arange(len(worst)) * self._shape[2] + worst]
+        rows = self.original[["status", "cause"]].iloc[np.arange(len(worst)) * self._shape[2] + worst]
         return pd.concat([self._labels().assign(**means), rows.reset_index(drop=True)], axis=1)
 
     def differences(self, baseline: str | None = None) -> pd.DataFrame:
@@ -88,18 +117,18 @@ class Sweep:
         if len(by_seed) > 1 or self.info["sample"] == "in-sample" or np.isnan(by_seed).any():
             return mean_interval(by_seed)
         first = point * self._shape[1]
-        paired = self._samples[first + design] - self._samples[first + base]
+        paired = self.samples[first + design] - self.samples[first + base]
         return total_interval(paired[None]) if self.info["sample"] == "episode" else mean_interval(paired)
 
-    def _rows(self) -> Mapping[int, Row]:
-        numbers = self._table[list(NUMBERS)].to_numpy().tolist()
-        parts = zip(self._table["status"], self._table["cause"], numbers, self._samples, strict=True)
+    def rows(self) -> Mapping[int, Row]:
+        numbers = self.original[list(NUMBERS)].to_numpy().tolist()
+        parts = zip(self.original["status"], self.original["cause"], numbers, self.samples, strict=True)
         return {
             k: Row(status=status, cause=cause, numbers=values, samples=samples.tolist())
             for k, (status, cause, values, samples) in enumerate(parts)
         }
 
-    def _description(self) -> str:
+    def description(self) -> str:
         info, seeds = self.info, self.info["seeds"]
         what = f"{info['hours']:,} h from hour {info['first_hour']} (out-of-sample)"
         if info["sample"] != "episode":

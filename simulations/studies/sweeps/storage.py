@@ -20,8 +20,7 @@ from tieline.simulations.results.folder import (
     verify,
     write_manifest,
 )
-from tieline.simulations.studies.sweeps.results import Sweep
-from tieline.simulations.studies.sweeps.rows import Row
+from tieline.simulations.studies.sweeps.results import Row, Sweep
 
 NEEDED = {
     **dict.fromkeys(("designs", "seeds", "bounds"), list),
@@ -52,10 +51,10 @@ def saved_rows(folder: Path) -> dict[int, Row]:
 
 def save_sweep(folder: Path, sweep: Sweep) -> None:
     tables = {
-        "table": pa.Table.from_pandas(sweep._table, preserve_index=False),
+        "table": pa.Table.from_pandas(sweep.original, preserve_index=False),
         "summary": pa.Table.from_pandas(sweep.summary, preserve_index=False),
         "differences": pa.Table.from_pandas(sweep.differences(), preserve_index=False),
-        "samples": pa.table({"total": pa.array(sweep._samples, pa.large_list(pa.float64()))}),
+        "samples": pa.table({"total": pa.array(sweep.samples, pa.large_list(pa.float64()))}),
     }
     sums = {}
     for name, table in tables.items():
@@ -68,7 +67,7 @@ def save_sweep(folder: Path, sweep: Sweep) -> None:
 
 def write_csv_tables(folder: Path, sweep: Sweep) -> None:
     for name, table in (
-        ("table", sweep._table),
+        ("table", sweep.original),
         ("summary", sweep.summary),
         ("differences", sweep.differences()),
     ):

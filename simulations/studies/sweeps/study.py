@@ -1,7 +1,7 @@
 """All that decides a sweep's results, and how one row of its table is computed."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from tieline.simulations.episodes.period import When
 from tieline.simulations.studies.options import Options
 from tieline.simulations.studies.runs import Run
 from tieline.simulations.studies.sweeps.grid import Grid
-from tieline.simulations.studies.sweeps.rows import FAILED, INFEASIBLE, NUMBERS, OK, Row
+from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, NUMBERS, OK, Row
 
 KINDS = ("in-sample", "out-of-sample", "episode")
 MOST_CAUSES = 3
@@ -33,8 +33,7 @@ class Study:
     start: When | None
     hours: int | None
     draws: int | None
-    options: dict[str, Any] = field(default_factory=dict)
-    """`strategies`, `pricing`, `imbalance` and `strict`, as `run` takes them."""
+    options: Options
 
     @property
     def size(self) -> int:
@@ -68,20 +67,17 @@ class Study:
         others = set(self.designs) - set(lineup)
         if others & set(case.settings.designs):  # Options under another's label would pass for a typo.
             case = case.with_settings({f'designs."{label}"': None for label in others})
-        options = {**self.options, "seed": self.seeds[seed]}
+        seed = self.seeds[seed]
         if self.kind == "episode":
             results = Run(
-                case,
-                lineup,
-                Options(**self.options),
-                start=self.start,
-                hours=self.hours,
-                seed=self.seeds[seed],
+                case, lineup, self.options, start=self.start, hours=self.hours, seed=seed
             ).in_memory()
             results.warn()
             summary, shortfalls, samples = results.summary, results.shortfalls, results.hours
         else:
-            expected = evaluate(case, lineup, hour=self.start, draws=self.draws, **options)
+            expected = evaluate(
+                case, lineup, hour=self.start, draws=self.draws, seed=seed, **vars(self.options)
+            )
             summary, shortfalls, samples = expected.summary, expected.shortfalls, expected.outcomes
         return Row(
             status=INFEASIBLE if len(shortfalls) else OK,

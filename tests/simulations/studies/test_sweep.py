@@ -69,7 +69,7 @@ def test_an_infeasible_row_is_marked_and_is_not_the_baseline(case, strict):
     row = result.table.iloc[3]
     assert "reserve shortfall" in row["cause"] and "at A" in row["cause"]
     assert np.isnan(row["total"]) if strict else row["shortfall_mwh"] > 0
-    result._table.loc[3, "total"] = 1.0
+    result.original.loc[3, "total"] = 1.0
     assert result.differences().iloc[3][["baseline", "status"]].tolist() == ["cooptimized", "infeasible"]
 
 

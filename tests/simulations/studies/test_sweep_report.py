@@ -5,7 +5,7 @@ import pytest
 
 from tieline.simulations import Sweep, sweep
 from tieline.simulations.reports import sweep_page as report
-from tieline.simulations.studies.sweeps.rows import Row
+from tieline.simulations.studies.sweeps.results import Row
 
 
 def test_the_report_is_whole_offline_and_escaped(case, plugins, command, tmp_path, quiet):
@@ -36,6 +36,6 @@ def test_the_report_is_whole_offline_and_escaped(case, plugins, command, tmp_pat
 def test_the_answer_claims_only_what_the_numbers_show(totals, short, headline):
     info = {"designs": ["a", "b"], "seeds": [0, 1], "grid": {}, "bounds": [], "strict": False}
     rows = [Row(status="infeasible" if k in short else "ok", numbers=[x] * 8) for k, x in enumerate(totals)]
-    made = Sweep._of(info | {"sample": "out-of-sample"}, pd.DataFrame({"point": [0, 1]}), rows)
+    made = Sweep.from_rows(info | {"sample": "out-of-sample"}, pd.DataFrame({"point": [0, 1]}), rows)
     answer = report._answer(made, report._leads(made, made.differences()))
     assert answer.headline.replace("\N{NO-BREAK SPACE}", " ").startswith(headline)

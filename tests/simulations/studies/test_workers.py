@@ -1,6 +1,7 @@
 """One worker, two workers and a real Dask cluster."""
 
 import json
+import os
 import pickle
 import subprocess
 import sys
@@ -14,9 +15,9 @@ from processes import started, wait_for
 from tieline.markets.designs import Sequential
 from tieline.simulations import InputError, TielineWarning, load_sweep, sweep
 from tieline.simulations.results.folder import versions
-from tieline.simulations.studies import cluster
-from tieline.simulations.studies import processes as pool
-from tieline.simulations.studies import workers as shipping
+from tieline.simulations.studies import processes, workers
+from tieline.simulations.studies.cluster import Cluster
+from tieline.simulations.studies.workers import Workers
 
 SCRIPT = """
 import os, pickle, sys
@@ -95,7 +96,7 @@ def dask_cluster(tmp_path_factory):
                 "--local-directory",
                 home,
             ]
-            env = {"DEATH_MARK": str(home / "died"), "PYTHONPATH": ""}
+            env = {"DEATH_MARK": str(home / "died")}
             stack.enter_context(started(command, log=home / f"worker{k}.log", cwd=home, env=env))
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=300)
@@ -133,8 +134,8 @@ def test_a_dead_worker_is_replaced_and_a_deadly_row_is_marked(
 ):
     study = case, {"load.scale": [0.9, 1.1, 1]}, f"{plugins}:Dies"
     monkeypatch.setenv("DEATH_MARK", str(tmp_path / "died"))
-    monkeypatch.setattr(pool, "ATTEMPTS", 2)
-    with pytest.warns(TielineWarning, match="the worker died on this row 2 times"):
+    monkeypatch.setattr(processes, "ATTEMPTS", 2)
+    with pytest.warns(TielineWarning, match="the worker died on this row 2 times .*SIGKILL"):
         table = sweep(*study, workers=2, out=tmp_path / "out").table
     assert (tmp_path / "died").exists()
     assert table["status"].tolist() == ["ok", "failed", "ok"]
@@ -146,22 +147,23 @@ def test_a_dead_worker_is_replaced_and_a_deadly_row_is_marked(
     assert again.table.equals(sweep(*study, workers=1).table)
 
 
-def test_a_worker_that_cannot_start_stops_the_sweep(case, monkeypatch):
-    monkeypatch.setattr(pool, "BOOT", "raise SystemExit(7)")
-    with pytest.raises(ChildProcessError, match=r"could not start \(exit status 7\)"):
+def test_a_worker_that_cannot_start_stops_the_sweep(case, monkeypatch, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import os; os._exit(7)")
+    monkeypatch.setitem(processes.ENVIRONMENT, "PYTHONPATH", str(tmp_path))
+    with pytest.raises(ChildProcessError, match=r"could not start \(EXIT\(7\)\)"):
         sweep(case, {}, workers=2)
 
 
-def test_all_cores_are_used_by_default(case, monkeypatch):
-    def in_process(packed, numbers, workers):
-        asked.append(workers)
-        yield from ((number, shipping.compute(packed, number)) for number in reversed(numbers))
-
-    asked = []
-    monkeypatch.setattr("tieline.simulations.commands.sweep.cores", lambda: 5)
-    monkeypatch.setattr("tieline.simulations.commands.sweep.on_cores", in_process)
-    assert sweep(case, {}).table.equals(sweep(case, {}, workers=1).table)
-    assert asked == [5]
+def test_a_worker_a_core_serves_every_map_and_passes_errors_on(monkeypatch):
+    monkeypatch.setattr(workers, "cpu_count", lambda: 2)
+    with Workers(lambda task: (os.getpid(), 6 // task)) as pool:
+        first, second = dict(pool.map([1, 2, 3])), dict(pool.map([6, -1]))
+        with pytest.raises(ZeroDivisionError):
+            list(pool.map([0]))
+    assert {task: value for task, (_, value) in (first | second).items()} == {1: 6, 2: 3, 3: 2, 6: 1, -1: -6}
+    assert len({pid for pid, _ in (first | second).values()} - {os.getpid()}) == 2
+    with Workers(lambda task: os.getpid(), most=1) as pool:
+        assert list(pool.map(["task"])) == [("task", os.getpid())]
 
 
 def test_a_plugin_that_cannot_travel_is_refused(case):
@@ -177,12 +179,17 @@ def test_a_plugin_that_cannot_travel_is_refused(case):
 
 
 def test_a_worker_that_lacks_a_package_says_so():
-    packed = pickle.dumps(threading.Thread, 0).replace(b"threading", b"an_absent_package")
-    assert "an_absent_package" in str(shipping.compute(packed, 0))
+    class Needy:
+        def __reduce__(self):
+            return __import__, ("an_absent_package",)
+
+    with Workers(Needy(), workers=2) as pool, pytest.raises(InputError, match=r"an_absent_package.*install"):
+        list(pool.map([0]))
 
 
 def test_other_versions_on_the_cluster_are_not_passed_over():
-    row = cluster._row({**versions(), "highspy": "0.1"}, {"status": "ok"})
-    assert "highspy 0.1" in row.warnings[0]
+    cluster, answer = Cluster(abs, None), pickle.dumps(5)
+    with pytest.warns(TielineWarning, match=r"highspy 0\.1"):
+        assert cluster.receive({**versions(), "highspy": "0.1"}, True, answer) == 5
     with pytest.raises(InputError, match=r"tieline 0\.0"):
-        cluster._row({**versions(), "tieline": "0.0"}, {"status": "ok"})
+        cluster.receive({**versions(), "tieline": "0.0"}, True, answer)
