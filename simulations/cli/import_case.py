@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from tieline import simulations
 from tieline.simulations.cli.cases import print_case
 from tieline.simulations.cli.options import AsJson
 
@@ -38,31 +39,21 @@ def import_(
     storage: Annotated[
         bool | None, _rts("--storage/--no-storage", help="The battery; kept by default.")
     ] = None,
-    outages: Annotated[bool, _rts("--outages", help="Draw forced outages of generators.")] = False,
-    actual_solar: Annotated[bool, _rts("--actual-solar", help="Read real-time solar output too.")] = False,
-    actual_load: Annotated[bool, _rts("--actual-load", help="Read real-time load too.")] = False,
+    outages: Annotated[bool | None, _rts("--outages", help="Draw forced outages of generators.")] = None,
+    actual_solar: Annotated[
+        bool | None, _rts("--actual-solar", help="Read real-time solar output too.")
+    ] = None,
+    actual_load: Annotated[bool | None, _rts("--actual-load", help="Read real-time load too.")] = None,
     area_column: Annotated[
         str | None, typer.Option(help="pypsa: The column of the buses that names areas.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a case from another tool's files, and say what was assumed and what was left out."""
-    from tieline.simulations.importers.formats import import_case
-
-    options: dict[str, Any] = {
-        "reserve_minutes": reserve_minutes,
-        "reserve_price_share": reserve_price_share,
-        "reserve_technologies": reserve_technologies or None,
-        "train_until": train_until,
-        "ramps": ramps,
-        "outages": outages or None,
-        "storage": storage,
-        "actual_solar": actual_solar or None,
-        "actual_load": actual_load or None,
-        "area_column": area_column,
-    }
-    given = {name: value for name, value in options.items() if value is not None}
-    imported = import_case(format, source, out=out, zonal=zonal, **given)
+    flags = dict(locals())  # All but the common ones are options of a format.
+    common = ("format", "source", "out", "zonal", "as_json")
+    given = {name: value for name, value in flags.items() if name not in common and value not in (None, [])}
+    imported = simulations.import_case(format, source, out=out, zonal=zonal, **given)
     text = f"{imported}\n\nWrote {out}: {imported.case.summary}."
     print_case(
         imported.case, text, as_json, out=str(out), assumed=imported.assumed, left_out=imported.left_out

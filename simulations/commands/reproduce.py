@@ -12,7 +12,7 @@ from tieline.simulations.files.writing import write_csv
 from tieline.simulations.reports.paper_page import Reproduction, write_paper_report
 from tieline.simulations.reports.style import save
 from tieline.simulations.results.folder import atomic, claim, finished_manifest, write_manifest
-from tieline.simulations.studies.paper.plan import PLAN
+from tieline.simulations.studies.paper.case_study import PLAN
 from tieline.simulations.studies.runs import Progress
 from tieline.simulations.studies.sweeps.results import FAILED
 from tieline.simulations.studies.sweeps.storage import load_sweep

@@ -1,4 +1,4 @@
-"""Cost curves as a generator's price, fixed cost and offer blocks."""
+"""Cost curves as a generator's price, fixed cost and offer blocks, and a value of lost load above them."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tieline.agents.assets import Generator
+from tieline.simulations.cases.case import Case
+from tieline.simulations.importers.notes import Notes
 
 Point = tuple[float, float]
 """MW, and the cost of an hour at that output."""
@@ -78,10 +80,17 @@ def offer(points: Sequence[Point], flat_price: float = 0.0) -> tuple[dict[str, A
     }, bool(is_convex)
 
 
-def lost_load_value(units: Sequence[Generator], highest_price: float = 0.0) -> float:
-    """A power of ten, at least ten times every offer and `highest_price`."""
+def windless(case: Case, notes: Notes) -> Case:
+    """The case with settings under which a grid with no wind farms clears as an optimal power flow."""
+    units = [asset for asset in case.assets if isinstance(asset, Generator)]
     offers = [abs(price) for unit in units for price in (unit.price, *(price for _, price in unit.blocks))]
-    return min(10.0 ** ceil(log10(10 * max(100.0, highest_price, *offers))), 1e7)
+    value = min(10.0 ** ceil(log10(10 * max([100.0, *offers]))), 1e7)
+    notes.assume(f"Lost load is worth {value:,.0f} $/MWh, at least ten times any offer")
+    notes.assume(
+        "With no uncertain wind there is no reserve to hold, so market.reserve_share is 0 and no unit "
+        "offers reserve; set both if you add wind farms"
+    )
+    return case.with_settings({"market.value_of_lost_load": value, "market.reserve_share": 0.0})
 
 
 def _slope(start: Point, end: Point) -> float:

@@ -1,6 +1,5 @@
 """Turn another tool's files into a case."""
 
-import inspect
 import os
 from importlib import import_module
 from typing import Any
@@ -11,7 +10,7 @@ from tieline.simulations.importers.notes import Imported, Notes
 from tieline.simulations.importers.zonal import collapse
 
 FORMATS = {"matpower": "matpower", "rts-gmlc": "rts_gmlc", "pypsa": "pypsa_network"}
-"""The module whose `convert(source, notes, **options)` reads each format."""
+"""Each format's module, which has a record `Options` and `convert(source, notes, options)`."""
 NOTES_FILE = "import-notes.md"
 
 
@@ -29,14 +28,16 @@ def import_case(
     """
     if format not in FORMATS:
         raise InputError(f"unknown format {format!r}{suggestion(format, FORMATS)}")
-    convert = import_module(f"{__package__}.{FORMATS[format]}").convert
-    known = [*list(inspect.signature(convert).parameters)[2:], "zonal"]
+    module = import_module(f"{__package__}.{FORMATS[format]}")
+    known = [*module.Options.model_fields, "zonal"]
     if unknown := [name for name in options if name not in known]:
         raise InputError(*(f"{format} has no option {name!r}{suggestion(name, known)}" for name in unknown))
     if out is not None:
         require_empty(out)
     notes = Notes()
-    case = convert(source, notes, **options)
+    if not (checked := notes.make(module.Options, f"{format} option", **options)):
+        raise InputError(*notes.problems)
+    case = module.convert(source, notes, *checked)
     imported = notes.close(collapse(case, notes) if zonal else case)
     if out is not None:
         save_case(

@@ -12,12 +12,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tieline.agents.assets import Generator
-from tieline.networks.components import BASE_MVA, Bus, Line
+from tieline.networks.components import BASE_MVA, Bus, Line, Record
 from tieline.simulations.cases.case import Case
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.matpower_file import MatpowerFile, read_matpower
 from tieline.simulations.importers.notes import Notes
-from tieline.simulations.importers.windless import windless
 
 ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
@@ -26,19 +25,23 @@ RAMPS_AN_HOUR = {"RAMP_30": 2, "RAMP_10": 6, "RAMP_AGC": 60}
 RAMP_NOTE = "The hourly ramp limit is 2 RAMP_30, else 6 RAMP_10, else 60 RAMP_AGC (--no-ramps drops it)"
 
 
-def convert(source: str | os.PathLike, notes: Notes, *, ramps: bool = True) -> Case:
+class Options(Record):
+    ramps: bool | None = True
+
+
+def convert(source: str | os.PathLike, notes: Notes, options: Options) -> Case:
     """The case in a `.m` file. Its ramp rates bear only on runs of several hours."""
     file = read_matpower(Path(source))
     grid = _Grid(file, notes)
     lines = [*grid.branches(), *grid.dc_lines()]
-    units = list(grid.generators(ramps))
+    units = list(grid.generators(bool(options.ramps)))
     network = notes.network(list(grid.buses()), lines, file.label)
     notes.assume("The DC power flow holds, with reactance x times the tap ratio, and RATE_A as the limit")
     notes.leave_out(
         "Resistance, charging, voltages, reactive power, emergency ratings and the stored dispatch"
     )
     notes.leave_out("Other fields of the file", [f"mpc.{name}" for name in file.other_fields])
-    return windless(Case(name=Path(source).stem, network=network, assets=units), notes)
+    return costs.windless(Case(name=Path(source).stem, network=network, assets=units), notes)
 
 
 class _Grid:

@@ -10,25 +10,28 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from tieline.agents.assets import Asset, FlexibleDemand, Generator, Storage
-from tieline.networks.components import BASE_MVA, Bus, Line
+from tieline.networks.components import BASE_MVA, Bus, Line, Record
 from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.notes import Notes
 from tieline.simulations.importers.pypsa_source import Source, open_network
-from tieline.simulations.importers.windless import windless
 
 UNBOUNDED_MW = 1e6
 MYOPIA_NOTE = "Storage bids hour by hour, without PyPSA's foresight, so costs will differ"
 
 
-def convert(source: Any, notes: Notes, *, area_column: str | None = None) -> Case:
+class Options(Record):
+    area_column: str | None = None
+
+
+def convert(source: Any, notes: Notes, options: Options) -> Case:
     """The case in a network object, a netCDF file or a CSV folder. `area_column` is a column of its buses."""
     network = open_network(source)
     grid = _Grid(Source(network, notes), notes)
     lines = [*grid.branches("lines"), *grid.branches("transformers"), *grid.links()]
     assets: list[Asset] = [*grid.generators(), *grid.storage_units(), *grid.stores()]
-    load, areas = grid.load(), grid.areas(lines, area_column)
+    load, areas = grid.load(), grid.areas(lines, options.area_column)
     buses = [
         bus
         for name, area in areas.items()
@@ -48,7 +51,7 @@ def convert(source: Any, notes: Notes, *, area_column: str | None = None) -> Cas
     }
     frames = {name: frame for name, frame in series.items() if len(frame) > 1 and not frame.empty}
     name = (network.name or "pypsa") if source is network else Path(source).stem
-    return windless(
+    return costs.windless(
         Case(name=name, network=notes.network(buses, lines, name), assets=assets, **frames), notes
     )
 

@@ -1,7 +1,7 @@
 """RTS-GMLC: 73 buses in three areas, with a year of load, solar, hydro and wind."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 from math import isnan, sqrt
 from pathlib import Path
@@ -28,53 +28,27 @@ _UNIT_NUMBERS = ("PMax MW", "PMin MW", "Ramp Rate MW/Min", "FOR", "MTTR Hr", "Fu
 _CURVE_NUMBERS = tuple(f"{name}_{n}" for n in _SEGMENTS for name in ("Output_pct", "HR_incr"))
 
 
-class _Rules(Record):
-    reserve_minutes: Annotated[float, Field(ge=0, le=60)]
-    reserve_price_share: Annotated[float, Field(ge=0, le=100)]
-    reserve_technologies: tuple[str, ...]
-    train_until: date
-    ramps: bool
-    outages: bool
-    storage: bool
-    actual_solar: bool
-    actual_load: bool
+class Options(Record):
+    """docs/importing.md describes them."""
+
+    reserve_minutes: Annotated[float, Field(ge=0, le=60)] = 20.0
+    reserve_price_share: Annotated[float, Field(ge=0, le=100)] = 0.1
+    reserve_technologies: tuple[str, ...] = THERMAL
+    train_until: date = date(2020, 4, 1)
+    ramps: bool = True
+    outages: bool = False
+    storage: bool = True
+    actual_solar: bool = False
+    actual_load: bool = False
 
 
-def convert(
-    source: str | os.PathLike,
-    notes: Notes,
-    *,
-    reserve_minutes: float = 20.0,
-    reserve_price_share: float = 0.1,
-    reserve_technologies: Sequence[str] = THERMAL,
-    train_until: date | str = date(2020, 4, 1),
-    ramps: bool = True,
-    outages: bool = False,
-    storage: bool = True,
-    actual_solar: bool = False,
-    actual_load: bool = False,
-) -> Case:
-    """The case in the RTS-GMLC repository. docs/importing.md describes the options."""
-    checked = notes.make(
-        _Rules,
-        "rts-gmlc option",
-        reserve_minutes=reserve_minutes,
-        reserve_price_share=reserve_price_share,
-        reserve_technologies=reserve_technologies,
-        train_until=train_until,
-        ramps=ramps,
-        outages=outages,
-        storage=storage,
-        actual_solar=actual_solar,
-        actual_load=actual_load,
-    )
-    if not checked:
-        raise InputError(*notes.problems)
-    rules, files = checked[0], Source(Path(source))
+def convert(source: str | os.PathLike, notes: Notes, options: Options) -> Case:
+    """The case in the RTS-GMLC repository."""
+    files = Source(Path(source))
     table = files.table("gen.csv", ["GEN UID", "Bus ID", "Category"], _UNIT_NUMBERS, _CURVE_NUMBERS)
     notes.leave_out("Units with no active power", table["GEN UID"][table["PMax MW"] == 0])
     table = table[table["PMax MW"] != 0]
-    farms = table[table["Category"].isin(["Wind", *SOLAR * rules.actual_solar])]
+    farms = table[table["Category"].isin(["Wind", *SOLAR * options.actual_solar])]
     batteries = table[table["Category"] == "Storage"]
     units = table.drop([*farms.index, *batteries.index])
     forecast, actual = (
@@ -84,24 +58,24 @@ def convert(
     if forecast is None or actual is None:
         raise InputError("gen.csv: found no unit of category Wind; expected at least one")
     assets: list[Asset] = [
-        *_generators(units, rules, notes),
-        *_farms(farms, forecast, actual, rules.train_until, notes),
-        *_batteries(batteries, files, rules, notes),
+        *_generators(units, options, notes),
+        *_farms(farms, forecast, actual, options.train_until, notes),
+        *_batteries(batteries, files, options, notes),
     ]
     network = notes.network(list(_buses(files, notes)), list(_lines(files, notes)), "RTS-GMLC")
     load = files.series(files.pointed("DAY_AHEAD", "MW Load"), network.areas, "load")
     load_actual, load_error = None, 0.0
-    if rules.actual_load:
+    if options.actual_load:
         load_actual = files.series(files.pointed("REAL_TIME", "MW Load"), network.areas, "REAL_TIME load")
-        load_error = _load_error(load, load_actual, rules.train_until, notes)
-    _describe(rules, notes)
+        load_error = _load_error(load, load_actual, options.train_until, notes)
+    _describe(options, notes)
     return Case(
         name="rts-gmlc",
         network=network,
         assets=assets,
         settings=Settings(
             market=MarketSettings(value_of_lost_load=VALUE_OF_LOST_LOAD),
-            wind=WindSettings(model="empirical", train_until=rules.train_until),
+            wind=WindSettings(model="empirical", train_until=options.train_until),
             load=LoadSettings(forecast_error=load_error),
         ),
         load=load,
@@ -157,27 +131,27 @@ def _cost_points(row: dict[str, Any]) -> list[costs.Point]:
     return costs.piecewise_points(points, 0.0, capacity)
 
 
-def _generators(units: pd.DataFrame, rules: _Rules, notes: Notes) -> Iterator[Generator]:
+def _generators(units: pd.DataFrame, options: Options, notes: Notes) -> Iterator[Generator]:
     known = sorted(set(units["Category"]))
     notes.problems += [
         f"rts-gmlc option, reserve_technologies: unknown technology {name!r}{suggestion(name, known)}"
-        for name in rules.reserve_technologies
-        if name not in known and rules.reserve_technologies != THERMAL
+        for name in options.reserve_technologies
+        if name not in known and options.reserve_technologies != THERMAL
     ]
     notes.leave_out("Minimum outputs, as there is no commitment", units["GEN UID"][units["PMin MW"] > 0])
     for place, row in _rows(units):
         points = _cost_points(row)
         fields, _ = costs.offer(points)
         capacity, ramp = row["PMax MW"], row["Ramp Rate MW/Min"]
-        if row["Category"] in rules.reserve_technologies:
-            mw = round(min(capacity, ramp * rules.reserve_minutes), 9)
-            price = round(rules.reserve_price_share * points[-1][1] / capacity, 9)
+        if row["Category"] in options.reserve_technologies:
+            mw = round(min(capacity, ramp * options.reserve_minutes), 9)
+            price = round(options.reserve_price_share * points[-1][1] / capacity, 9)
             fields.update(
                 reserve_up_mw=mw, reserve_down_mw=mw, reserve_up_price=price, reserve_down_price=price
             )
-        if rules.ramps and 0 < 60 * ramp < capacity:
+        if options.ramps and 0 < 60 * ramp < capacity:
             fields.update(ramp_mw_per_hour=round(60 * ramp, 9))
-        if rules.outages and row["FOR"]:
+        if options.outages and row["FOR"]:
             fields.update(outage_rate=row["FOR"], repair_hours=row["MTTR Hr"])
         yield from notes.make(Generator, place, **_identity(row), **fields)
 
@@ -210,8 +184,8 @@ def _load_error(forecast: Any, actual: Any, train_until: date, notes: Notes) -> 
     return error
 
 
-def _batteries(batteries: pd.DataFrame, files: Source, rules: _Rules, notes: Notes) -> Iterator[Storage]:
-    if not rules.storage:
+def _batteries(batteries: pd.DataFrame, files: Source, options: Options, notes: Notes) -> Iterator[Storage]:
+    if not options.storage:
         notes.leave_out("Storage, which --storage adds", batteries["GEN UID"])
         return
     notes.assume(
@@ -256,18 +230,18 @@ def _availability(units: pd.DataFrame, files: Source, notes: Notes) -> pd.DataFr
     return series.clip(upper=capacity[series.columns], axis=1)
 
 
-def _describe(rules: _Rules, notes: Notes) -> None:
+def _describe(options: Options, notes: Notes) -> None:
     for note in (
         "A thermal unit offers the convex hull of its heat-rate curve from 0 MW, so its cost at full "
         "output is exact and includes its no-load cost",
-        f"Units of {', '.join(rules.reserve_technologies) or 'no technology'} (--reserve-technology) offer "
-        f"as reserve, up and down, what they ramp in {rules.reserve_minutes:g} minutes (--reserve-minutes), "
-        f"at {rules.reserve_price_share:g} times their average cost at full output (--reserve-price-share)",
-        f"{'Hydro' if rules.actual_solar else 'Solar and hydro'} units are generators that may produce "
+        f"Units of {', '.join(options.reserve_technologies) or 'no technology'} (--reserve-technology) offer "
+        f"as reserve, up and down, what they ramp in {options.reserve_minutes:g} minutes (--reserve-minutes), "
+        f"at {options.reserve_price_share:g} times their average cost at full output (--reserve-price-share)",
+        f"{'Hydro' if options.actual_solar else 'Solar and hydro'} units are generators that may produce "
         "anything up to their day-ahead series",
         "Each area's day-ahead load is spread over its buses in proportion to their MW Load",
         "The wind model is empirical. It, and alpha and beta, learn from the hours before "
-        f"{rules.train_until} (--train-until), and runs start there",
+        f"{options.train_until} (--train-until), and runs start there",
         "Actual wind is the hourly mean of the real-time series",
         "Lines have their continuous rating, and a reactance of X times the tap ratio; HVDC is lossless",
         f"Lost load is worth {VALUE_OF_LOST_LOAD:,.0f} $/MWh, and X is {MarketSettings().reserve_share}",
@@ -276,21 +250,21 @@ def _describe(rules: _Rules, notes: Notes) -> None:
     for note, applies in (
         (
             "Ramp limits hold from one hour to the next, without foresight (--no-ramps drops them)",
-            rules.ramps,
+            options.ramps,
         ),
-        ("Generators fail at random, by their FOR and MTTR, so results depend on the seed", rules.outages),
-        ("Solar units are uncertain farms, listed and fitted with the wind farms", rules.actual_solar),
+        ("Generators fail at random, by their FOR and MTTR, so results depend on the seed", options.outages),
+        ("Solar units are uncertain farms, listed and fitted with the wind farms", options.actual_solar),
     ):
         if applies:
             notes.assume(note)
     for note, applies in (
-        ("Ramp limits between hours, which --ramps adds", not rules.ramps),
-        ("Forced outages of generators, which --outages adds as random draws", not rules.outages),
+        ("Ramp limits between hours, which --ramps adds", not options.ramps),
+        ("Forced outages of generators, which --outages adds as random draws", not options.outages),
         ("Start-up costs, minimum up and down times, maintenance and emissions", True),
         ("Hydro reservoirs, and the duty of hydro and rooftop solar to produce their whole series", True),
         ("The source's reserve products and requirements; the TSO derives its own from the wind", True),
-        ("Real-time load, which --actual-load adds; load turns out as forecast", not rules.actual_load),
-        ("Real-time solar, which --actual-solar adds; solar turns out as forecast", not rules.actual_solar),
+        ("Real-time load, which --actual-load adds; load turns out as forecast", not options.actual_load),
+        ("Real-time solar, which --actual-solar adds; solar turns out as forecast", not options.actual_solar),
         ("Real-time hydro and solar heat, which turn out as forecast", True),
         ("Resistance, voltages, reactive power, emergency ratings and line outages", True),
     ):

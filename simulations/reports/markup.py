@@ -14,7 +14,7 @@ import matplotlib.style
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from tieline.simulations.reports.style import LOOK
+from tieline.simulations.reports.style import LOOK, design_colours
 from tieline.simulations.results.folder import atomic
 
 
@@ -70,3 +70,8 @@ def write_page(path: str | os.PathLike, template: str, **content: Any) -> Path:
     with atomic(path) as file:
         file.write(text.encode(errors="replace"))
     return path
+
+
+def design_cells(designs: Sequence[str], bounds: Sequence[str] = ()) -> dict[str, Design]:
+    colours = design_colours(designs)
+    return {name: Design(name, colours[name], name in bounds) for name in designs}

@@ -11,9 +11,8 @@ from tieline.simulations.phrases import number
 from tieline.simulations.reports import paper_charts
 from tieline.simulations.reports.markup import Design, Table, inline, write_page
 from tieline.simulations.reports.style import DESIGN_COLOURS
-from tieline.simulations.studies.paper.case_study import CaseStudy
+from tieline.simulations.studies.paper.case_study import LIGHT_LOAD_MW, PEAK_LOAD_MW, CaseStudy
 from tieline.simulations.studies.paper.claims import FAILS, HOLDS, UNDECIDED, judge
-from tieline.simulations.studies.paper.plan import LIGHT_LOAD_MW, PEAK_LOAD_MW
 from tieline.simulations.studies.sweeps.results import Sweep
 
 DESCRIPTIONS = {

@@ -9,9 +9,8 @@ import pandas as pd
 
 from tieline.simulations.phrases import number
 from tieline.simulations.reports.headline import includes_zero
-from tieline.simulations.reports.markup import Design, Table
+from tieline.simulations.reports.markup import Design, Table, design_cells
 from tieline.simulations.reports.money_charts import named_gains
-from tieline.simulations.reports.style import design_colours
 from tieline.simulations.reports.tie_charts import USES, rated, tie_rows
 from tieline.simulations.reports.time_series import Window
 from tieline.simulations.results.results import Results
@@ -20,8 +19,7 @@ MOST_SHORTFALLS = 100
 
 
 def cells(results: Results) -> dict[str, Design]:
-    colours = design_colours(results.info["designs"])
-    return {name: Design(name, colours[name], name in results.bounds) for name in results.info["designs"]}
+    return design_cells(results.info["designs"], results.bounds)
 
 
 def _digits(results: Results) -> int:

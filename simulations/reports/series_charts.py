@@ -1,7 +1,6 @@
 """Dispatch, prices, wind and shortfalls over time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +15,6 @@ Names = str | Sequence[str] | None
 MOST_AREAS = 3
 PRICES = ("Day-ahead\n($/MWh)", "Balancing\n($/MWh)", "Up reserve\n($/MW)", "Down reserve\n($/MW)")
 SPIKE = 100.0
-
-
-def design_look(results: Results, design: str) -> dict[str, Any]:
-    colour = style.design_colours(results.info["designs"])[design]
-    return {"color": colour, "linestyle": "--" if design in results.bounds else "-", "label": design}
 
 
 @style.styled
@@ -40,10 +34,9 @@ def dispatch(
     layers = [(style.short(names[k]), output[:, k]) for k in sorted(kept, key=lambda k: round(swing[k], 6))]
     layers += [(f"{len(rest)} others", output[:, rest].sum(axis=1))] if rest else []
 
-    count = len(window.designs)
-    figure, axes = style.panels(count, height=0.6 + 1.45 * count, sharex=True, sharey=True)
+    _, axes = window.design_panels(sharey=True)
     entries = {}
-    for row, (panel, design) in enumerate(zip(axes.flat, window.designs, strict=True)):
+    for row, panel in enumerate(axes.flat):
         above, below = np.zeros((2, load.shape[1]))
         for k, ((name, mw), colour) in enumerate(zip(layers, style.CATEGORY_COLOURS, strict=False)):
             given, taken = np.maximum(mw[row], 0), np.minimum(mw[row], 0)
@@ -52,13 +45,8 @@ def dispatch(
                 window.band(panel, below + taken, below, color=colour, label=name)
             above, below = above + given, below + taken
         entries[-1] = "Load", window.line(panel, load[row], color=style.INK, linewidth=0.9, label="Load")
-        panel.set_title(
-            style.design_label(design, results.bounds), color=design_look(results, design)["color"]
-        )
         panel.set_ylabel("Output (MW)")
-    window.lay_out(axes)
-    style.legend(figure, entries.values())
-    return figure
+    return window.finish(axes, entries.values())
 
 
 @style.styled
@@ -91,12 +79,11 @@ def prices(
     energy = mean("buses", ["day_ahead_price", "balancing_price"], buses)
     titles = [f"Mean of {len(known)} areas"] if pooled else [f"Area {style.short(area)}" for area in chosen]
 
-    figure, axes = style.panels(4, len(titles), height=5.4, sharex=True, sharey="row")
-    entries = {}
+    _, axes = style.panels(4, len(titles), height=5.4, sharex=True, sharey="row")
     for row, label, values in zip(axes, PRICES, (*energy, reserve[:, ::2], reserve[:, 1::2]), strict=True):
         for k, panel in enumerate(row):
             for design, series in zip(window.designs, values[:, k], strict=True):
-                entries[design] = window.line(panel, series, linewidth=0.9, **design_look(results, design))
+                window.design_line(panel, design, series, linewidth=0.9)
         finite = np.abs(values[np.isfinite(values)])
         if finite.size and finite.max() > 4 * SPIKE and np.median(finite) < SPIKE:
             row[0].set_yscale("symlog", linthresh=SPIKE, linscale=2)
@@ -111,9 +98,7 @@ def prices(
         row[0].set_ylabel(label)
     for panel, title, buses_in in zip(axes[0], titles, np.bincount(buses[buses >= 0]), strict=True):
         panel.set_title(title + f" ({buses_in:,} buses averaged)" * int(buses_in > 1))
-    window.lay_out(axes)
-    style.legend(figure, [(style.design_label(name, results.bounds), line) for name, line in entries.items()])
-    return figure
+    return window.finish(axes)
 
 
 @style.styled
@@ -121,7 +106,7 @@ def wind(results: Results, *, hours: range | None = None, episode: int | None = 
     """The farms' forecast against what they could produce. Every design meets the same wind."""
     window = Window(results, None, hours, episode)
     forecast, realized = window.means("hours", ["wind_forecast_mw", "wind_mw"], [0])[:, 0, 0]
-    figure, axes = style.panels(height=2.4)
+    _, axes = style.panels(height=2.4)
     panel = axes[0, 0]
     error = window.band(panel, forecast, realized, color=style.PALE)
     entries = [
@@ -132,9 +117,7 @@ def wind(results: Results, *, hours: range | None = None, episode: int | None = 
     solar = row_labels(results, "agents", ["technology"])["technology"].str.lower().str.contains("solar")
     panel.set_ylabel("Wind and solar (MW)" if solar.any() else "Wind (MW)")
     panel.set_ylim(0, 1.08 * max(forecast.max(), realized.max(), 1.0))
-    window.lay_out(axes)
-    style.legend(figure, entries)
-    return figure
+    return window.finish(axes, entries)
 
 
 @style.styled
@@ -145,12 +128,9 @@ def shortfalls(
     window = Window(results, designs, hours, episode)
     values = window.means("hours", ["lost_load_mw", "shortfall_mw"], [0])[:, :, 0]
     count = 1 + bool(values[1].any())
-    figure, axes = style.panels(count, height=0.6 + 1.4 * count, sharex=True)
-    entries = {}
+    _, axes = style.panels(count, height=0.6 + 1.4 * count, sharex=True)
     for panel, label, by_design in zip(axes.flat, ("Lost load (MW)", "Shortfall (MW)"), values, strict=False):
         for design, series in zip(window.designs, by_design, strict=True):
-            entries[design] = window.line(panel, series, **design_look(results, design))
+            window.design_line(panel, design, series)
         panel.set_ylabel(label)
-    window.lay_out(axes)
-    style.legend(figure, [(style.design_label(name, results.bounds), line) for name, line in entries.items()])
-    return figure
+    return window.finish(axes)

@@ -46,26 +46,16 @@ def cost_against(sweep: Sweep, key: str, lines: list[np.ndarray], differences: p
         here = summary[summary["point"].isin(points)]
         for design, own in here.groupby("design", sort=False):
             x, order = _positions(row, own[key], key)
-            own, colour = own.iloc[order], colours[str(design)]
-            _curve(row[0], x, own["total"] / total_size, own["status"], colour, joined=_is_numeric(own[key]))
+            own, colour, joined = own.iloc[order], colours[str(design)], _is_numeric(own[key])
+            _curve(row[0], x, own["total"] / total_size, own["status"], colour, joined=joined)
             if compared:
                 gap = differences.loc[own.index]
-                if _is_numeric(own[key]):
-                    row[1].fill_between(
-                        x, gap["low"] / gap_size, gap["high"] / gap_size, color=colour, alpha=0.18, lw=0
-                    )
+                middle, low, high = (gap[column] / gap_size for column in ("difference", "low", "high"))
+                if joined:
+                    row[1].fill_between(x, low, high, color=colour, alpha=0.18, lw=0)
                 else:
-                    row[1].vlines(
-                        x, gap["low"] / gap_size, gap["high"] / gap_size, color=colour, alpha=0.5, lw=2
-                    )
-                _curve(
-                    row[1],
-                    x,
-                    gap["difference"] / gap_size,
-                    gap["status"],
-                    colour,
-                    joined=_is_numeric(own[key]),
-                )
+                    row[1].vlines(x, low, high, color=colour, alpha=0.5, lw=2)
+                _curve(row[1], x, middle, gap["status"], colour, joined=joined)
         others = [name for name, values in info["grid"].items() if name != key and len(values) > 1]
         held = [f"{style.short(name)} = {_brief(here[name].iloc[0], 48)}" for name in others]
         row[0].set_title("\n".join(held))
@@ -75,17 +65,10 @@ def cost_against(sweep: Sweep, key: str, lines: list[np.ndarray], differences: p
     for panel in axes.flat:
         panel.grid(axis="y")
         style.with_commas(panel.yaxis)
-    entries = [
-        (
-            style.design_label(name, info["bounds"]),
-            Line2D([], [], color=colours[name], marker="o", markersize=4),
-        )
-        for name in info["designs"]
-    ]
+    dots = {name: Line2D([], [], color=colours[name], marker="o", markersize=4) for name in info["designs"]}
+    entries = [(style.design_label(name, info["bounds"]), dot) for name, dot in dots.items()]
     if (summary["status"][shown & summary["total"].notna()] != OK).any():
-        entries.append(
-            ("infeasible", Line2D([], [], color=style.GREY, marker="o", mfc="white", linestyle=""))
-        )
+        entries.append(("infeasible", Line2D([], [], color=style.GREY, marker="o", mfc="white", ls="")))
     style.legend(figure, entries)
     return figure
 

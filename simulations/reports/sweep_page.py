@@ -10,9 +10,8 @@ import pandas as pd
 from tieline.simulations.phrases import counted, dollars, listed, number
 from tieline.simulations.reports import sweep_charts as charts
 from tieline.simulations.reports.headline import CENT, Answer
-from tieline.simulations.reports.markup import Design, Table, inline, write_page
+from tieline.simulations.reports.markup import Design, Table, design_cells, inline, write_page
 from tieline.simulations.reports.provenance import settings_toml
-from tieline.simulations.reports.style import design_colours
 from tieline.simulations.studies.sweeps.grid import spelled
 from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, OK, Sweep
 
@@ -20,8 +19,7 @@ MOST_CHARTS, MOST_SLICES, MOST_ROWS = 8, 3, 300
 
 
 def write_sweep_report(sweep: Sweep, path: str | os.PathLike) -> Path:
-    info, colours = sweep.info, design_colours(sweep.info["designs"])
-    cells = {name: Design(name, colours[name], name in info["bounds"]) for name in info["designs"]}
+    info, cells = sweep.info, design_cells(sweep.info["designs"], sweep.info["bounds"])
     differences = sweep.differences()
     leads = _leads(sweep, differences)
     baseline = differences["baseline"].value_counts(sort=False).idxmax()

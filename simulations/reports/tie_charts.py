@@ -13,7 +13,7 @@ from tieline.markets.conditions import UNLIMITED_MW
 from tieline.networks.network import Floats
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.reports import style
-from tieline.simulations.reports.series_charts import Names, design_look
+from tieline.simulations.reports.series_charts import Names
 from tieline.simulations.reports.time_series import Window, row_labels
 from tieline.simulations.results.results import Results
 
@@ -68,28 +68,24 @@ def tie_line(
     window = Window(results, designs, hours, episode)
     line = line or next(iter(tie_rows(results)["line"]), None)
     rows, means = _read(window, line, ["capacity_mw", "energy_mw", "reserved_mw", "balancing_mw"])
-    count = len(window.designs)
-    figure, axes = style.panels(count, height=0.6 + 1.45 * count, sharex=True, sharey=True)
+    _, axes = window.design_panels(sharey=True)
     for k, (panel, design) in enumerate(zip(axes.flat, window.designs, strict=True)):
-        colour = design_look(results, design)["color"]
+        colour = window.colours[design]
         for side, sign in enumerate((1, -1)):
             capacity, energy, reserved, balancing = sign * rated(means[:, k, side])
             window.band(panel, 0 * energy, energy, color=colour, alpha=0.8, label="energy")
             window.band(panel, energy, energy + reserved, color=colour, alpha=0.28, label="reserve")
             limit = window.line(panel, capacity, color=style.GREY, linestyle="--", linewidth=0.8)
             moved = window.line(panel, balancing, color=style.INK, linewidth=0.7, label="balancing")
-        panel.set_title(style.design_label(design, results.bounds), color=colour)
         panel.set_ylabel(f"{style.short(str(line), 18)} (MW)")
     _name_directions(axes[0, 0], rows)
-    window.lay_out(axes)
     entries = [
         ("Day-ahead energy", Patch(color=style.GREY, alpha=0.9, linewidth=0)),
         ("Allocated to reserve", Patch(color=style.GREY, alpha=0.28, linewidth=0)),
         ("Moved by balancing", moved),
         ("Capacity", limit),
     ]
-    style.legend(figure, entries)
-    return figure
+    return window.finish(axes, entries)
 
 
 @style.styled
@@ -110,24 +106,21 @@ def allocation(
     count, reserved = len(rows) // 2, rated(reserved)
     if max(count, len(window.designs)) > MOST_PANELS:
         return _heat_map(window, rows, reserved)
-    figure, axes = style.panels(count, height=0.7 + (2.2 if count == 1 else 1.6) * count, sharex=True)
-    entries = {}
+    _, axes = style.panels(count, height=0.7 + (2.2 if count == 1 else 1.6) * count, sharex=True)
     for k, panel in enumerate(axes.flat):
         for design, mw in zip(window.designs, reserved, strict=True):
             for series in (mw[2 * k], -mw[2 * k + 1]):
-                entries[design] = window.line(panel, series, **design_look(results, design))
+                window.design_line(panel, design, series)
         panel.set_title(style.short(rows["line"].iloc[2 * k]))
         panel.set_ylabel("For reserve (MW)")
         _name_directions(panel, rows.iloc[2 * k : 2 * k + 2])
-    window.lay_out(axes)
-    style.legend(figure, [(style.design_label(name, results.bounds), line) for name, line in entries.items()])
-    return figure
+    return window.finish(axes)
 
 
 def _heat_map(window: Window, rows: pd.DataFrame, reserved: Floats) -> Figure:
-    results, count = window.results, len(window.designs)
+    count = len(window.designs)
     tall = 0.4 + 0.135 * min(len(rows), MOST_NAMED_ROWS)
-    figure, axes = style.panels(count, height=1.2 + tall * count, sharex=True)
+    figure, axes = window.design_panels(tall, margin=1.2)
     window.lay_out(axes)
     reserved = np.ma.masked_invalid(reserved)
     grey = np.ma.is_masked(reserved)
@@ -135,7 +128,7 @@ def _heat_map(window: Window, rows: pd.DataFrame, reserved: Floats) -> Figure:
     named = range(0, len(rows), every)
     labels = [f"{style.short(rows['line'].iloc[k], 20)}: {_way(rows.iloc[k])}" for k in named]
     whole = window.edges[0] + (window.edges[1] - window.edges[0]) * reserved.shape[2]
-    for panel, design, mw in zip(axes.flat, window.designs, reserved, strict=True):
+    for panel, mw in zip(axes.flat, reserved, strict=True):
         image = panel.imshow(
             mw,
             cmap=mpl.colormaps["YlGnBu"].with_extremes(bad=style.GREY),
@@ -149,9 +142,6 @@ def _heat_map(window: Window, rows: pd.DataFrame, reserved: Floats) -> Figure:
         panel.set_yticks(named, labels, fontsize=7, parse_math=False)
         panel.grid(False)
         panel.spines[:].set_visible(True)
-        panel.set_title(
-            style.design_label(design, results.bounds), color=design_look(results, design)["color"]
-        )
     label = "Allocated to reserve (MW)" + f"; one row in {every} is named" * (every > 1)
     label += "; grey is a share of an unrated line" * bool(grey)
     figure.colorbar(image, ax=axes[:, 0], location="top", label=label, aspect=45, pad=0.1 / (tall * count))

@@ -1,6 +1,6 @@
 """A run's tables as short series, read piece by piece so that memory does not grow with the run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC
 from functools import cached_property
 from typing import Any
@@ -12,11 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tieline.networks.network import Floats
 from tieline.simulations.errors import InputError, suggestion
-from tieline.simulations.reports.style import with_commas
+from tieline.simulations.reports import style
 from tieline.simulations.results.results import Results
 
 MOST_STEPS = 550
@@ -50,6 +51,8 @@ class Window:
         if not isinstance(results, Results):
             raise InputError(f"this chart needs the results of a run; found {type(results).__name__}")
         self.results, info = results, results.info
+        self.colours = style.design_colours(info["designs"])
+        self._design_lines: dict[str, Artist] = {}
         self.designs = [designs] if isinstance(designs, str) else list(designs or info["designs"])
         for name in set(self.designs) - set(info["designs"]):
             raise InputError(f"designs: no design {name!r} here{suggestion(name, info['designs'])}")
@@ -127,7 +130,7 @@ class Window:
         most = 9 // axes.shape[1]
         if self.start is None:
             last.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 2.4, 5, 10]))
-            with_commas(last.xaxis)
+            style.with_commas(last.xaxis)
             label = "Hour"
         else:
             zone = self.start.tzinfo or UTC
@@ -141,11 +144,37 @@ class Window:
         last.figure.supxlabel(label, fontsize=9)
         for panel in axes.flat:
             panel.grid(axis="y")
-            with_commas(panel.yaxis)
+            style.with_commas(panel.yaxis)
 
     def line(self, axes: Axes, values: Floats, **look: Any) -> Artist:
         """Draw a value a step. NaN leaves a gap."""
         return axes.plot(self.edges, np.append(values, values[-1]), drawstyle="steps-post", **look)[0]
+
+    def design_line(self, axes: Axes, design: str, values: Floats, **look: Any) -> None:
+        """Draw a line in a design's colour, dashed for a lower bound. `finish` puts it in the legend."""
+        dashes = "--" if design in self.results.bounds else "-"
+        self._design_lines[design] = self.line(
+            axes, values, color=self.colours[design], linestyle=dashes, label=design, **look
+        )
+
+    def design_panels(
+        self, height: float = 1.45, margin: float = 0.6, **sharing: Any
+    ) -> tuple[Figure, np.ndarray]:
+        """A column of panels, each titled with its design."""
+        count = len(self.designs)
+        figure, axes = style.panels(count, height=margin + height * count, sharex=True, **sharing)
+        for panel, design in zip(axes.flat, self.designs, strict=True):
+            panel.set_title(style.design_label(design, self.results.bounds), color=self.colours[design])
+        return figure, axes
+
+    def finish(self, axes: np.ndarray, entries: Iterable[tuple[str, Artist]] = ()) -> Figure:
+        """Lay the axes out, and add a legend of the designs that have lines, and of `entries`."""
+        self.lay_out(axes)
+        lines = [
+            (style.design_label(name, self.results.bounds), line) for name, line in self._design_lines.items()
+        ]
+        style.legend(figure := axes[0, 0].figure, [*lines, *entries])
+        return figure
 
     def band(self, axes: Axes, low: Floats, high: Floats, **look: Any) -> Artist:
         """Fill between two values a step."""

@@ -10,8 +10,7 @@ import pandas as pd
 
 from tieline.simulations.episodes.selection import PAPER_DESIGNS
 from tieline.simulations.phrases import dollars, listed
-from tieline.simulations.studies.paper.case_study import CENT, CaseStudy
-from tieline.simulations.studies.paper.plan import LIGHT_LOAD_MW, PEAK_LOAD_MW
+from tieline.simulations.studies.paper.case_study import CENT, LIGHT_LOAD_MW, PEAK_LOAD_MW, CaseStudy
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 DETERMINISTIC = ["cooptimized", "sequential"]

@@ -4,7 +4,7 @@ import pytest
 
 from tieline.simulations import TielineWarning, reproduce
 from tieline.simulations.reports import sweep_page as report
-from tieline.simulations.studies.paper.plan import CAPACITY, PENETRATION, PLAN, SHARE
+from tieline.simulations.studies.paper.case_study import CAPACITY, PENETRATION, PLAN, SHARE
 
 COARSE = {
     "penetration": {PENETRATION: [0.2, 0.45, 0.55, 0.7, 0.85, 0.9]},
