@@ -21,8 +21,7 @@ from tieline.simulations.episodes.period import When, period
 from tieline.simulations.episodes.selection import Strategies, create_design
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError, TielineWarning
-from tieline.simulations.files.writing import write_csv
-from tieline.simulations.results.folder import atomic, refuse_others
+from tieline.simulations.results.folder import refuse_others, write_csv_files
 from tieline.simulations.results.results import Results
 from tieline.simulations.studies.runs import Progress
 
@@ -71,7 +70,7 @@ class Assessed(Design):
     """Another design, with the expected cost of its last hour on record."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.options = type(design).__name__, dict(vars(design))  # What the results record.
+        self.design, self.options = type(design).__name__, dict(vars(design))  # Recorded in results.
         self._design = design
         self.last_hour: dict[str, float] = {}
 
@@ -172,7 +171,8 @@ def allocate(
         results=results,
     )
     if out is not None:
-        _save(answer, Path(out))
+        tables = {"summary": answer.summary.reset_index(), "shares": answer.shares.reset_index()}
+        write_csv_files(Path(out), {**tables, "hourly": hourly, "curve": answer.curve}, prefix="allocate-")
     for policy, mwh in answer.summary["expected_shortfall_mwh"].loc[lambda mwh: mwh > 0].items():
         warnings.warn(
             f"{policy}: expects shortfalls of {mwh:,.1f} MWh; the search avoids them before it saves cost, "
@@ -181,18 +181,6 @@ def allocate(
             stacklevel=2,
         )
     return answer
-
-
-def _save(answer: Allocation, folder: Path) -> None:
-    tables = {
-        "summary": answer.summary.reset_index(),
-        "shares": answer.shares.reset_index(),
-        "hourly": answer.hourly,
-        "curve": answer.curve,
-    }
-    for name, table in tables.items():
-        with atomic(folder / f"allocate-{name}.csv") as file:
-            write_csv(table, file)
 
 
 def _hourly_shares(results: Results) -> pd.DataFrame:

@@ -8,10 +8,14 @@ from tieline.markets import MarketError
 from tieline.simulations import limits
 from tieline.simulations.commands.sweep import sweep
 from tieline.simulations.errors import InputError
-from tieline.simulations.files.writing import write_csv
 from tieline.simulations.reports.paper_page import Reproduction, write_paper_report
 from tieline.simulations.reports.style import save
-from tieline.simulations.results.folder import atomic, claim, finished_manifest, write_manifest
+from tieline.simulations.results.folder import (
+    claim,
+    finished_manifest,
+    write_csv_files,
+    write_manifest,
+)
 from tieline.simulations.studies.paper.case_study import PLAN
 from tieline.simulations.studies.runs import Progress
 from tieline.simulations.studies.sweeps.results import FAILED
@@ -49,9 +53,7 @@ def reproduce(
     identity: dict[str, Any] = {"seed": seed, "plan": {name: vars(part) for name, part in PLAN.items()}}
     with claim(folder, kind=KIND, identity=identity, info={"seed": seed}) as manifest:
         found = _compute(folder / SWEEPS, seed, workers, progress)
-        for name in TABLES:
-            with atomic(folder / f"{name}.csv") as file:
-                write_csv(getattr(found, name), file)
+        write_csv_files(folder, {name: getattr(found, name) for name in TABLES})
         for name, figure in found.figures().items():
             for suffix in FORMATS:
                 save(figure, folder / f"{name}.{suffix}")

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from tieline.markets import ImbalanceRule, PricingRule
-from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerprint
+from tieline.simulations.episodes.fingerprint import case_fingerprint, described, fingerprint
 from tieline.simulations.episodes.period import When
 from tieline.simulations.episodes.selection import Designs, Strategies
 from tieline.simulations.episodes.system import CaseLike
 from tieline.simulations.errors import InputError, TielineWarning
-from tieline.simulations.results.folder import claim, remove_parts, versions, write_manifest
+from tieline.simulations.results.folder import claim, remove_parts, versions, write_csv_files, write_manifest
 from tieline.simulations.studies.options import RULES
 from tieline.simulations.studies.processes import WorkerDied
 from tieline.simulations.studies.runs import Progress
@@ -141,7 +141,7 @@ def _sweep_into(
             manifest["versions"] == versions() and (results.table["status"] == FAILED).any()
         ):
             rows = {**(results.rows() if results else {}), **storage.saved_rows(folder)}
-            if results is not None:  # Back to parts, so that no crash leaves half the tables replaced.
+            if results is not None:  # Mark it unfinished first, so that a crash leaves it resumable.
                 for number, row in rows.items():
                     storage.save_row(folder, number, row)
                 write_manifest(folder, {**manifest, "complete": False})
@@ -150,19 +150,13 @@ def _sweep_into(
             storage.save_sweep(folder, results)
         remove_parts(folder)
         if csv or (folder / "table.csv").exists():
-            storage.write_csv_tables(folder, results)
+            write_csv_files(folder, results.tables())
         write_sweep_report(results, folder / "report.html")
     return results
 
 
 def _info(study: Study, span: range) -> dict[str, Any]:
     """What a result records about how it was made."""
-
-    def described(plugin: Any) -> dict[str, Any]:
-        own = {} if isinstance(plugin, type) else getattr(plugin, "__dict__", {})
-        options = {key: repr(value) for key, value in own.items() if not key.startswith("_")}
-        return {"class": (plugin if isinstance(plugin, type) else type(plugin)).__name__, "options": options}
-
     options = study.options
     return {
         "case": study.case.name,

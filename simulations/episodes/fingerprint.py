@@ -1,4 +1,8 @@
-"""Fingerprints that tell whether a folder holds this very job."""
+"""Fingerprints that tell whether a folder holds this very job.
+
+Code counts as it is in memory, not as source text. Code that was typed at a prompt has no source, a file may
+have been edited since it was imported, and two lambdas may share a line.
+"""
 
 import inspect
 import io
@@ -26,7 +30,7 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError
 
 FRAMEWORKS = ("tieline", "builtins", "abc", "pydantic", "mesa", "typing")
-"""Their code counts by version."""
+"""Packages whose code is not hashed. A folder records the versions that wrote it."""
 STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
@@ -50,6 +54,13 @@ def fingerprint(plugin: Any) -> str:
         return sha256(json.dumps(_Description().of(plugin)).encode()).hexdigest()
     except RecursionError:
         raise InputError("a plugin's data is nested too deeply to tell one job from another") from None
+
+
+def described(plugin: Any) -> dict[str, Any]:
+    """What results record about a plugin, or a plugin's class, for people to read."""
+    own = {} if isinstance(plugin, type) else getattr(plugin, "__dict__", {})
+    options = {key: repr(value) for key, value in own.items() if not key.startswith("_")}
+    return {"class": (plugin if isinstance(plugin, type) else type(plugin)).__name__, "options": options}
 
 
 def is_local(module: str | None) -> bool:
@@ -138,7 +149,7 @@ class _Description:
         return self.of((function.__code__, function.__defaults__, function.__kwdefaults__, cells, used))
 
     def _of_class(self, kind: type) -> list[Any]:
-        """The user's own class counts as it is in memory, and an installed one by its file."""
+        """Of a user's class, its attributes in memory; of an installed class, a hash of its file."""
         parts: list[Any] = [kind.__qualname__]
         for base in kind.__mro__:
             if is_local(base.__module__):

@@ -98,5 +98,5 @@ def _slope(start: Point, end: Point) -> float:
 
 
 def _tidy(value: float) -> float:
-    """Without the last digits, which are rounding noise."""
+    """Round to 12 digits, which drops floating-point noise."""
     return float(f"{value:.12g}")

@@ -1,4 +1,4 @@
-"""What an importer returns, and the account that it keeps of its own work."""
+"""What an importer returns, and its notes on what it assumed and left out."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

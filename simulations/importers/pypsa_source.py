@@ -1,4 +1,4 @@
-"""A PyPSA network's tables by the hour, and an account of the attributes that nobody asked for."""
+"""A PyPSA network's tables by the hour, and notes on the attributes that the importer did not read."""
 
 import os
 import warnings

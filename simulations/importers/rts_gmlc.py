@@ -234,9 +234,10 @@ def _describe(options: Options, notes: Notes) -> None:
     for note in (
         "A thermal unit offers the convex hull of its heat-rate curve from 0 MW, so its cost at full "
         "output is exact and includes its no-load cost",
-        f"Units of {', '.join(options.reserve_technologies) or 'no technology'} (--reserve-technology) offer "
-        f"as reserve, up and down, what they ramp in {options.reserve_minutes:g} minutes (--reserve-minutes), "
-        f"at {options.reserve_price_share:g} times their average cost at full output (--reserve-price-share)",
+        f"Units of {', '.join(options.reserve_technologies) or 'no technology'} (--reserve-technology) "
+        f"offer as reserve, up and down, what they ramp in {options.reserve_minutes:g} minutes "
+        f"(--reserve-minutes), at {options.reserve_price_share:g} times their average cost at full output "
+        "(--reserve-price-share)",
         f"{'Hydro' if options.actual_solar else 'Solar and hydro'} units are generators that may produce "
         "anything up to their day-ahead series",
         "Each area's day-ahead load is spread over its buses in proportion to their MW Load",

@@ -40,9 +40,8 @@ def inline(figure: Figure, description: str) -> Markup:
     """The figure as an SVG element. Its description also keeps its ids apart from other figures'."""
     options: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": ascii(description)}
     with matplotlib.style.context(["default", LOOK, options]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Matplotlib currently does not"
-        )  # The browser's job.
+        # The browser draws the text, so Matplotlib's fonts need not have its letters.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(buffer := io.StringIO(), format="svg", metadata=blank)
     figure.clear()

@@ -105,7 +105,7 @@ def _layout(grid: Network) -> Floats:
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     place = vectors[:, :2] * np.sqrt(sizes[:2])
-    turn = np.arange(count) * 2.4  # Parts buses that the scaling put on one spot.
+    turn = np.arange(count) * 2.4  # A small offset separates buses that land on the same spot.
     place = place / np.abs(place).max() + 0.01 * np.column_stack([np.cos(turn), np.sin(turn)])
     if count <= 400:
         place = np.array(list(nx.kamada_kawai_layout(graph, pos=dict(enumerate(place))).values()))

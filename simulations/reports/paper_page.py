@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from tieline.simulations.phrases import number
 from tieline.simulations.reports import paper_charts
 from tieline.simulations.reports.markup import Design, Table, inline, write_page
+from tieline.simulations.reports.provenance import versions_text
 from tieline.simulations.reports.style import DESIGN_COLOURS
 from tieline.simulations.studies.paper.case_study import LIGHT_LOAD_MW, PEAK_LOAD_MW, CaseStudy
 from tieline.simulations.studies.paper.claims import FAILS, HOLDS, UNDECIDED, judge
@@ -85,7 +86,7 @@ def write_paper_report(found: Reproduction, path: str | os.PathLike) -> Path:
         seed=info["seeds"][0],
         seeds=len(fresh["seeds"]),
         draws=f"{fresh['draws']:,}",
-        versions=", ".join(f"{name} {version}" for name, version in info["versions"].items()),
+        versions=versions_text(info),
     )
 
 

@@ -1,4 +1,4 @@
-"""The command that repeats a run, where one can be vouched for."""
+"""How results were made: their plugins, versions and settings, and a command that is sure to repeat a run."""
 
 import shlex
 from collections.abc import Iterator, Mapping
@@ -10,9 +10,10 @@ import tomli_w
 from tieline.simulations.cases.bundled import BUNDLED
 from tieline.simulations.cases.overrides import override, parse_setting
 from tieline.simulations.cases.settings import Settings
-from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerprint
+from tieline.simulations.episodes.fingerprint import case_fingerprint, described, fingerprint
 from tieline.simulations.errors import InputError
 from tieline.simulations.plugins import DESIGNS, IMBALANCE_RULES, PRICING_RULES, Registry
+from tieline.simulations.reports.markup import Table
 
 OWN_CASE = (
     "CASE stands for a folder with the tables of this case, which the report does not hold, "
@@ -46,6 +47,22 @@ def recipe(info: dict[str, Any]) -> Recipe:
     return Recipe(shlex.join(words), " ".join(notes))
 
 
+def plugin_text(recorded: dict[str, Any]) -> str:
+    return f"{recorded['class']}({', '.join(f'{key}={value}' for key, value in recorded['options'].items())})"
+
+
+def versions_text(info: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in info["versions"].items())
+
+
+def facts_table(info: dict[str, Any], scope: list[list[str]], strategies: list[list[str]]) -> Table:
+    """`scope` and `strategies` are the rows in which a run and a sweep differ."""
+    designs = [[f"Design {name}", plugin_text(design)] for name, design in info["design_details"].items()]
+    rules = [[f"{name.title()} rule", plugin_text(rule)] for name, rule in info["rules"].items()]
+    rows = [["Case", info["case"]], *scope, *designs, *rules, *strategies, ["Versions", versions_text(info)]]
+    return Table([], rows, left=2)
+
+
 def settings_toml(info: dict[str, Any]) -> str:
     return tomli_w.dumps({"format": 1, **_pruned(info["settings"])})
 
@@ -61,10 +78,7 @@ def _built_in(registry: Registry, name: str, options: Any, recorded: dict[str, A
         made = registry.create(name, options) if name in registry.built_in else None
     except InputError:
         return None
-    if made is None or type(made).__name__ != recorded["class"]:
-        return None
-    own = {key: repr(value) for key, value in vars(made).items() if not key.startswith("_")}
-    return made if own == recorded["options"] else None
+    return made if made is not None and described(made).items() <= recorded.items() else None
 
 
 def _is_recorded(info: dict[str, Any], key: str, plugins: Any) -> bool:

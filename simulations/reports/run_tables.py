@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from math import isnan
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from tieline.simulations.phrases import number
 from tieline.simulations.reports.headline import includes_zero
 from tieline.simulations.reports.markup import Design, Table, design_cells
 from tieline.simulations.reports.money_charts import named_gains
+from tieline.simulations.reports.provenance import facts_table, plugin_text
 from tieline.simulations.reports.tie_charts import USES, rated, tie_rows
 from tieline.simulations.reports.time_series import Window
 from tieline.simulations.results.results import Results
@@ -117,22 +117,12 @@ def shortfalls(results: Results) -> tuple[Table, int]:
 
 
 def facts(results: Results) -> Table:
-    info = results.info
-
-    def made(plugin: dict[str, Any]) -> str:
-        return f"{plugin['class']}({', '.join(f'{key}={value}' for key, value in plugin['options'].items())})"
-
-    users = defaultdict(list)
+    info, users = results.info, defaultdict(list)
     for agent, strategy in info["strategies"].items():
-        users[made(strategy)].append(agent)
-    rows = [
-        ["Case", info["case"]],
+        users[plugin_text(strategy)].append(agent)
+    scope = [
         ["Hours", f"{info['first_hour']} to {info['first_hour'] + info['hours'] - 1}"],
         ["Episodes", str(info["episodes"])],
         ["Seed", str(info["seed"])],
-        *([f"Design {name}", made(design)] for name, design in info["design_details"].items()),
-        *([f"{name.title()} rule", made(rule)] for name, rule in info["rules"].items()),
-        *([f"Strategy {strategy}", ", ".join(agents)] for strategy, agents in users.items()),
-        ["Versions", ", ".join(f"{name} {version}" for name, version in info["versions"].items())],
     ]
-    return Table([], rows, left=2)
+    return facts_table(info, scope, [[f"Strategy {text}", ", ".join(names)] for text, names in users.items()])

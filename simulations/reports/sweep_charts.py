@@ -74,7 +74,7 @@ def cost_against(sweep: Sweep, key: str, lines: list[np.ndarray], differences: p
 
 
 def _brief(value: object, most: int) -> str:
-    """A table loses its braces and quotes."""
+    """A setting's value as a short label, without the braces and quotes of a dict."""
     text = str(value)
     return style.short(re.sub(r'[{}"]', "", text) if text.startswith("{") else text, most)
 

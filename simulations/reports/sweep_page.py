@@ -11,7 +11,7 @@ from tieline.simulations.phrases import counted, dollars, listed, number
 from tieline.simulations.reports import sweep_charts as charts
 from tieline.simulations.reports.headline import CENT, Answer
 from tieline.simulations.reports.markup import Design, Table, design_cells, inline, write_page
-from tieline.simulations.reports.provenance import settings_toml
+from tieline.simulations.reports.provenance import facts_table, plugin_text, settings_toml
 from tieline.simulations.studies.sweeps.grid import spelled
 from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, OK, Sweep
 
@@ -52,7 +52,10 @@ def write_sweep_report(sweep: Sweep, path: str | os.PathLike) -> Path:
 
 
 def _leads(sweep: Sweep, differences: pd.DataFrame) -> pd.DataFrame:
-    """By point with two feasible markets or more: the cheapest, its lead, and the lowest interval's end."""
+    """A row for each point where at least two market designs are feasible.
+
+    `best` is the cheapest design, `lead` its saving on the next, and `low` the lowest end of its intervals.
+    """
     rivals = differences[
         (differences["status"] == OK)
         & (differences["design"] != differences["baseline"])
@@ -194,24 +197,15 @@ def _faults(sweep: Sweep, faults: pd.DataFrame, cells: dict[str, Design]) -> Tab
 
 
 def _facts(info: dict[str, Any]) -> Table:
-    def made(plugin: dict[str, Any]) -> str:
-        options = ", ".join(f"{key}={value}" for key, value in plugin["options"].items())
-        return plugin["class"] + f"({options})" * bool(options)
-
     def some(values: list[Any]) -> str:
-        return ", ".join(map(spelled, values[:100])) + f", and {len(values) - 100:,} more" * (
-            len(values) > 100
-        )
+        more = len(values) - 100
+        return ", ".join(map(spelled, values[:100])) + f", and {more:,} more" * (more > 0)
 
-    rows = [
-        ["Case", info["case"]],
+    scope = [
         *([key, some(values)] for key, values in info["grid"].items()),
         ["Kind", info["sample"] + ", strict" * info["strict"]],
         ["First hour", str(info["first_hour"])],
         ["Seeds", some(info["seeds"])],
-        *([f"Design {name}", made(design)] for name, design in info["design_details"].items()),
-        *([f"{name.title()} rule", made(rule)] for name, rule in info["rules"].items()),
-        *([f"Strategy for {selector}", made(strategy)] for selector, strategy in info["strategies"].items()),
-        ["Versions", ", ".join(f"{name} {version}" for name, version in info["versions"].items())],
     ]
-    return Table([], rows, left=2)
+    strategies = [[f"Strategy for {key}", plugin_text(given)] for key, given in info["strategies"].items()]
+    return facts_table(info, scope, strategies)

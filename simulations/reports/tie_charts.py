@@ -23,7 +23,7 @@ MOST_NAMED_ROWS = 24
 
 
 def rated(mw: Floats) -> Floats:
-    """NaN for the capacity of an unrated line, and for a share of it, which the tables hold as huge."""
+    """Put NaN for the huge numbers by which tables give an unrated line's capacity, or a share of it."""
     return np.where(mw < UNLIMITED_MW / 20, mw, np.nan)
 
 

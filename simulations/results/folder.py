@@ -13,10 +13,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from tieline.simulations.errors import InputError, TielineWarning
+from tieline.simulations.files.writing import write_csv
 
 FORMAT = 1
 MANIFEST, LOCK, DRAFT, PARTS = "tieline.json", ".lock", ".draft", "parts"
@@ -25,18 +27,15 @@ LIBRARIES = ("tieline", "mesa", "pyomo", "highspy", "daqp", "numpy", "scipy", "p
 
 
 def versions() -> dict[str, str]:
-    return dict(_versions())
+    return {"python": platform.python_version(), **{name: _version(name) for name in LIBRARIES}}
 
 
 @cache
-def _versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for name in LIBRARIES:
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            found[name] = "unknown"
-    return found
+def _version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "unknown"
 
 
 @contextmanager
@@ -54,6 +53,12 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_csv_files(folder: Path, tables: Mapping[str, pd.DataFrame], *, prefix: str = "") -> None:
+    for name, table in tables.items():
+        with atomic(folder / f"{prefix}{name}.csv") as file:
+            write_csv(table, file)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

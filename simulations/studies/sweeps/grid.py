@@ -56,7 +56,7 @@ class Grid:
 
 
 def listed(what: str, values: Any) -> list[Any]:
-    """Distinct plain values, from anything with an order."""
+    """The values of a list, range or array as plain data. Repeats are refused."""
     if isinstance(values, str | bytes | Mapping | Set | BaseModel) or not np.iterable(values):
         raise InputError(f"{what}: found {values!r}; expected a list of values")
     found = list(islice(values, MOST_VALUES + 1))
@@ -91,7 +91,7 @@ def is_number(value: Any) -> bool:
 
 
 def spelled(value: Any) -> str:
-    """A value in messages, and in a column of text."""
+    """How a value is written in messages and in a column of text."""
     if value is None:
         return "none"
     if isinstance(value, bool | dict | list | tuple):
@@ -100,7 +100,7 @@ def spelled(value: Any) -> str:
 
 
 def _plain(what: str, value: Any) -> Any:
-    """Only data can be stored with the results, and be told from another study's."""
+    """The value as plain Python data, which results can store and compare. Anything else is refused."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, BaseModel):

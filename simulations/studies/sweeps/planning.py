@@ -87,7 +87,7 @@ def _lineup(designs: Designs | None) -> dict[str, Any]:
 
 
 def _check_keys(study: Study) -> None:
-    """Each key must exist, and nothing else may override it: a flat curve would pass for a finding."""
+    """Refuse a varied key that is unknown or overridden, as it would seem to have no effect on cost."""
     places: dict[str, Key] = {}
     problems: list[str] = []
     for dotted, values in study.grid.axes.items():
@@ -153,7 +153,7 @@ def _check_values(study: Study) -> range:
 
 
 def _probes(axes: dict[str, list[Any]]) -> Iterator[tuple[dict[str, Any], bool]]:
-    """Each value, and whether to build a model with it: numbers between two that work are only checked."""
+    """Each value to test, and whether to build a model with it. Of numbers, only the first and the ends."""
     if not axes:
         yield {}, True
     for key, values in axes.items():

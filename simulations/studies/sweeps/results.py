@@ -53,7 +53,8 @@ class Sweep:
 
     def __init__(self, info: dict[str, Any], table: pd.DataFrame, samples: Sequence[Floats]) -> None:
         self.info, self.table = info, table.copy()
-        self.original, self.samples = table, samples  # Safe from what the user does to `table`.
+        self.original = table  # Summaries and files come from this, whatever the user does to `table`.
+        self.samples = samples
         self._shape = (-1, len(info["designs"]), len(info["seeds"]))
 
     @classmethod
@@ -119,6 +120,10 @@ class Sweep:
         first = point * self._shape[1]
         paired = self.samples[first + design] - self.samples[first + base]
         return total_interval(paired[None]) if self.info["sample"] == "episode" else mean_interval(paired)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By the names of their files."""
+        return {"table": self.original, "summary": self.summary, "differences": self.differences()}
 
     def rows(self) -> Mapping[int, Row]:
         numbers = self.original[list(NUMBERS)].to_numpy().tolist()

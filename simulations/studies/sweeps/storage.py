@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tieline.simulations.errors import InputError
-from tieline.simulations.files.writing import write_csv
 from tieline.simulations.results.folder import (
     MANIFEST,
     PARTS,
@@ -51,11 +50,9 @@ def saved_rows(folder: Path) -> dict[int, Row]:
 
 def save_sweep(folder: Path, sweep: Sweep) -> None:
     tables = {
-        "table": pa.Table.from_pandas(sweep.original, preserve_index=False),
-        "summary": pa.Table.from_pandas(sweep.summary, preserve_index=False),
-        "differences": pa.Table.from_pandas(sweep.differences(), preserve_index=False),
-        "samples": pa.table({"total": pa.array(sweep.samples, pa.large_list(pa.float64()))}),
+        name: pa.Table.from_pandas(table, preserve_index=False) for name, table in sweep.tables().items()
     }
+    tables["samples"] = pa.table({"total": pa.array(sweep.samples, pa.large_list(pa.float64()))})
     sums = {}
     for name, table in tables.items():
         with atomic(path := folder / f"{name}.parquet") as file:
@@ -63,16 +60,6 @@ def save_sweep(folder: Path, sweep: Sweep) -> None:
         sums[path.name] = checksum(path)
     sweep.info |= {"complete": True, "checksums": sums}
     write_manifest(folder, sweep.info)
-
-
-def write_csv_tables(folder: Path, sweep: Sweep) -> None:
-    for name, table in (
-        ("table", sweep.original),
-        ("summary", sweep.summary),
-        ("differences", sweep.differences()),
-    ):
-        with atomic(folder / f"{name}.csv") as file:
-            write_csv(table, file)
 
 
 def load_sweep(folder: str | os.PathLike) -> Sweep:

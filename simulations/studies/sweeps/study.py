@@ -45,12 +45,12 @@ class Study:
         return len(self.seeds) == 1 and self.kind != "in-sample"
 
     def compute(self, number: int) -> Row:
-        """The row depends on nothing that this process computed before. A fault becomes its cause."""
+        """One row, independent of those before it. An error gives a failed row, with the error as cause."""
         with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
             warnings.simplefilter("default")
             warnings.filterwarnings("ignore", category=DeprecationWarning)
             warnings.filterwarnings("ignore", category=ResourceWarning)
-            warnings.filterwarnings("ignore", ".*: infeasible in .* hour")  # The status says so.
+            warnings.filterwarnings("ignore", ".*: infeasible in .* hour")  # The row's status tells this.
             try:
                 row = self._simulate(number)
             except ShortfallError as error:
@@ -65,7 +65,7 @@ class Study:
         point, design = divmod(rest, len(self.designs))
         case, lineup = _case_at(self, point), dict([list(self.designs.items())[design]])
         others = set(self.designs) - set(lineup)
-        if others & set(case.settings.designs):  # Options under another's label would pass for a typo.
+        if others & set(case.settings.designs):  # A run refuses options for designs that it lacks.
             case = case.with_settings({f'designs."{label}"': None for label in others})
         seed = self.seeds[seed]
         if self.kind == "episode":

@@ -101,7 +101,7 @@ def _problems(data: dict[str, Any]) -> Iterator[str]:
 
 
 def _flat(table: Mapping[str, Any], home: str) -> Iterator[tuple[str, Any]]:
-    """By dotted key, whether or not the file quotes it."""
+    """The values of nested tables by dotted key. `a.b` and `"a.b"` are the same key."""
 
     def leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
         for key, value in table.items():
@@ -131,7 +131,7 @@ def _axes(table: Mapping[str, Any]) -> Iterator[tuple[str, list[Any]]]:
 
 
 def _unset(value: Any) -> Any:
-    """TOML has no null."""
+    """Read the text "none" as None, since TOML has no null."""
     return None if isinstance(value, str) and value.lower() == "none" else value
 
 

@@ -1,5 +1,7 @@
 """What makes two plugins the same job."""
 
+import inspect
+import runpy
 import sys
 from types import ModuleType
 
@@ -65,3 +67,15 @@ def test_any_number_that_the_code_reaches_counts(mark, old):
 @pytest.mark.parametrize(("old", "new"), [("", ""), ("# comment", "\n\n"), ('"a"', '"b"')])
 def test_what_cannot_change_a_result_does_not_count(mark, old, new):
     assert mark(old, new) == mark()
+
+
+def test_code_counts_as_it_runs_where_its_source_would_mislead(tmp_path):
+    low, high = (lambda x: x + 1), (lambda x: x + 2)
+    assert inspect.getsource(low) == inspect.getsource(high) and fingerprint(low) != fingerprint(high)
+
+    (file := tmp_path / "mine.py").write_text("def share(): return 0.1\n")
+    share = runpy.run_path(str(file))["share"]
+    before = fingerprint(share)
+    file.write_text("def share(): return 0.25\n")
+    assert "0.25" in inspect.getsource(share) and fingerprint(share) == before
+    assert fingerprint(runpy.run_path(str(file))["share"]) != before

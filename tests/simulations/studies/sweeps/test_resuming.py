@@ -14,7 +14,7 @@ from processes import TIELINE, contents, is_running, started, wait_for
 from tieline.simulations import InputError, load_results, load_sweep, sweep
 
 GRID = {"load.scale": [0.8, 0.9, 1.0, 1.1, 1.2]}
-STORED = Path(__file__).parents[2] / "stored" / "sweep-format-1"
+STORED = Path(__file__).parents[3] / "stored" / "sweep-format-1"
 
 
 def assert_same(found, expected):

@@ -175,7 +175,7 @@ def test_progress_counts_rows(case):
     ],
 )
 def test_bad_input_is_refused_before_anything_runs(case, grid, options, message, tmp_path, monkeypatch):
-    monkeypatch.delattr(Study, "compute")
+    monkeypatch.setattr(Study, "compute", lambda *_: pytest.fail("a row was computed"))
     with pytest.raises(InputError, match=message):
         sweep(case, grid, out=tmp_path / "out", **{"workers": 1, **options})
     assert not (tmp_path / "out").exists()
