@@ -80,7 +80,7 @@ def group_name(keys: dict[str, str]) -> str:
 
 def named_gains(results: Comparison, baseline: str | None, by: str | Sequence[str]) -> pd.DataFrame:
     """`results.gains` by the groups' names, without the baseline's column of zeros."""
-    table = results.gains(baseline, by=by).drop(columns=results._baseline(baseline))
+    table = results.gains(baseline, by=by).drop(columns=results.baseline_name(baseline))
     return table.set_axis([group_name(keys) for keys in table.index.to_frame().to_dict("records")])
 
 
@@ -107,7 +107,9 @@ def gains(
     panel.axvline(0, color=style.GREY, linewidth=0.8)
     panel.use_sticky_edges = False
     style.name_rows(panel, [style.short(name) for name in table.index])
-    panel.set_xlabel(f"Gain against {style.short(results._baseline(baseline))}, {sample(results)} ({unit})")
+    panel.set_xlabel(
+        f"Gain against {style.short(results.baseline_name(baseline))}, {sample(results)} ({unit})"
+    )
     panel.grid(axis="x")
     style.with_commas(panel.xaxis)
     style.legend(figure, entries)

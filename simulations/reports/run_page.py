@@ -18,7 +18,7 @@ MOST_TIE_PANELS, MOST_TIE_CHARTS = 24, 6
 
 def write_run_report(results: Results, path: str | os.PathLike) -> Path:
     info, grid = results.info, results.network
-    has_wind = results._hourly("wind_forecast_mw").any() or results._hourly("wind_mw").any()
+    has_wind = results.hourly_values("wind_forecast_mw").any() or results.hourly_values("wind_mw").any()
     return write_page(
         path,
         "run.html",
@@ -52,7 +52,7 @@ def _period(results: Results) -> str:
 
 def _comparison(results: Results) -> dict[str, Any]:
     return {
-        "baseline": results._baseline(None),
+        "baseline": results.baseline_name(None),
         "differences": inline(money_charts.differences(results), "Differences in total cost"),
         "by_technology": inline(money_charts.gains(results), "Gains by technology"),
         "by_area": inline(money_charts.gains(results, by="area"), "Gains by area"),

@@ -83,7 +83,7 @@ def ties(results: Results, use: pd.DataFrame) -> Table:
 
 
 def security(results: Results) -> Table:
-    hours = (results._hourly("lost_load_mw") > 1e-6).sum(axis=2).mean(axis=1)
+    hours = (results.hourly_values("lost_load_mw") > 1e-6).sum(axis=2).mean(axis=1)
     digits = 2 * (results.info["episodes"] > 1)
     rows: list[list[str | Design]] = [
         [

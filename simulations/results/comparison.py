@@ -29,7 +29,7 @@ class Comparison(ABC):
     @abstractmethod
     def _difference(self, design: str, baseline: str) -> tuple[float, float, float]: ...
 
-    def _baseline(self, baseline: str | None) -> str:
+    def baseline_name(self, baseline: str | None) -> str:
         if baseline is None:
             markets = self.summary["total"].drop(list(self.bounds))
             return str((markets if len(markets) else self.summary["total"]).idxmin())
@@ -41,7 +41,7 @@ class Comparison(ABC):
 
     def differences(self, baseline: str | None = None) -> pd.DataFrame:
         """Each design's total less the baseline's (by default the cheapest), with a paired 95% interval."""
-        baseline = self._baseline(baseline)
+        baseline = self.baseline_name(baseline)
         return difference_table(
             {name: self._difference(name, baseline) for name in self.summary.index}, baseline
         )
@@ -57,7 +57,7 @@ class Comparison(ABC):
         for key in set(keys) - set(ACCOUNT):
             raise InputError(f"gains: cannot group by {key!r}{suggestion(key, ACCOUNT)}")
         profit = self.accounts.pivot_table("profit", keys, "design", "sum")[list(self.summary.index)]
-        return profit.sub(profit[self._baseline(baseline)], axis=0)
+        return profit.sub(profit[self.baseline_name(baseline)], axis=0)
 
     def warn(self) -> None:
         """Warn of each design that had infeasible hours."""

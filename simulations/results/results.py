@@ -90,7 +90,7 @@ class Results(Comparison):
         grid = self.info["network"]
         return Network([Bus(**bus) for bus in grid["buses"]], [Line(**line) for line in grid["lines"]])
 
-    def _hourly(self, column: str) -> np.ndarray:
+    def hourly_values(self, column: str) -> np.ndarray:
         """By design, episode and hour."""
         values = np.concatenate([piece[column].to_numpy() for piece in self.pieces("hours", [column])])
         return values.reshape(len(self.info["designs"]), self.info["episodes"], self.info["hours"])
@@ -98,9 +98,10 @@ class Results(Comparison):
     @cached_property
     def summary(self) -> pd.DataFrame:  # type: ignore[override]
         columns = {
-            TOTALS.get(name, name): self._hourly(name).sum(axis=2).mean(axis=1) for name in (*COSTS, *TOTALS)
+            TOTALS.get(name, name): self.hourly_values(name).sum(axis=2).mean(axis=1)
+            for name in (*COSTS, *TOTALS)
         }
-        columns["shortfall_hours"] = (self._hourly("shortfall_mw") > 0).sum(axis=2).mean(axis=1)
+        columns["shortfall_hours"] = (self.hourly_values("shortfall_mw") > 0).sum(axis=2).mean(axis=1)
         return pd.DataFrame(columns, index=pd.Index(self.info["designs"], name="design"))
 
     @cached_property
@@ -114,5 +115,5 @@ class Results(Comparison):
         return (total / self.info["episodes"]).reset_index()
 
     def _difference(self, design: str, baseline: str) -> tuple[float, float, float]:
-        totals, names = self._hourly("total"), self.info["designs"]
+        totals, names = self.hourly_values("total"), self.info["designs"]
         return total_interval(totals[names.index(design)] - totals[names.index(baseline)])

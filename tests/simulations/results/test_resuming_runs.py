@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*infeasible in")
 
 @pytest.fixture
 def short_blocks(monkeypatch):
-    for module in ("model", "running"):
+    for module in ("model", "recording"):
         monkeypatch.setattr(f"tieline.simulations.episodes.{module}.BLOCK_HOURS", 8)
 
 

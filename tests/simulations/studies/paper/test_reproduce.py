@@ -9,7 +9,7 @@ from scipy import stats
 from tieline.markets import MarketError
 from tieline.simulations import InputError, evaluate, load_case, reproduce, write_report
 from tieline.simulations.cli import main
-from tieline.simulations.paper import reproducing
+from tieline.simulations.commands import reproduce as reproducing
 from tieline.simulations.studies.sweeps.study import Study
 
 
