@@ -15,7 +15,6 @@ from tieline.simulations.episodes.selection import Designs, Strategies
 from tieline.simulations.episodes.system import CaseLike
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.results.folder import claim, remove_parts, versions, write_csv_files, write_manifest
-from tieline.simulations.studies.options import RULES
 from tieline.simulations.studies.processes import WorkerDied
 from tieline.simulations.studies.runs import Progress
 from tieline.simulations.studies.sweeps import storage
@@ -133,7 +132,8 @@ def _sweep_into(
         "case": case_fingerprint(study.case),
         "designs": fingerprint(study.designs),
         "strategies": fingerprint(study.options.strategies),
-        "rules": fingerprint([getattr(study.options, key) for key in RULES]),
+        # These two count even when absent, as in folders that the first release wrote.
+        "rules": fingerprint([*({"pricing": None, "imbalance": None} | study.options.rules).values()]),
     }
     with claim(folder, kind="sweep", identity=identity, info=info) as manifest:
         results = storage.load_sweep(folder) if manifest["complete"] else None
