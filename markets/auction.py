@@ -1,76 +1,28 @@
 """The Pyomo model that a design's formulation fills in."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-import pyomo.environ as pyo
-from numpy.typing import ArrayLike
-
+from tieline.markets.conditions import Conditions
 from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
+from tieline.markets.solving.decomposition import NeedsWholeModel
+from tieline.markets.solving.model import Model, building
 
-if TYPE_CHECKING:
-    from tieline.markets.operator import Market
+SHARED_TERMS = ("output", "inflow", "energy_cost")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Data:
     """The numbers of one solve: the market, the offers, and the keyword arguments of `Market.solve`."""
 
-    market: "Market"
+    market: Conditions
     offers: Offers
     given: Mapping[str, Any]
 
 
-Source = Callable[[Data], ArrayLike]
-
-
-@dataclass(frozen=True)
-class Input:
-    name: str
-    param: Any
-    source: Source | None
-
-    def read(self, data: Data) -> Any:
-        return _read(self.name, self.source, data)
-
-
-@dataclass(frozen=True)
-class TieRule:
-    variable: Any
-    size: Source
-    target: Source
-    rank: int
-
-
-@dataclass(frozen=True)
-class Slack:
-    variable: Any
-    floor: str
-    kind: str
-    places: Sequence[str]
-    price: Callable[[Data], float]
-
-
-@dataclass
-class Declarations:
-    """What a formulation declared beside its Pyomo components."""
-
-    data: Data | None
-    decompose: bool
-    inputs: dict[str, Input] = field(default_factory=dict)
-    arguments: set[str] = field(default_factory=set)
-    """What `Market.solve` may be given."""
-    costs: list[Any] = field(default_factory=list)
-    ties: list[TieRule] = field(default_factory=list)
-    slacks: list[Slack] = field(default_factory=list)
-    one_way: list[tuple[Any, Any]] = field(default_factory=list)
-    shares_reserve: bool = False
-
-
-class Auction(pyo.ConcreteModel):
+class Auction(Model):
     """A linear Pyomo model that is built once and solved every hour with new numbers.
 
     A formulation adds ordinary Pyomo components. Numbers that change must come from `input`.
@@ -82,85 +34,44 @@ class Auction(pyo.ConcreteModel):
     """
 
     def __init__(self, data: Data, *, name: str, decompose: bool) -> None:
-        super().__init__(name=name)
-        self.network = data.market.network
-        self.fleet = data.offers.fleet
-        self.layout = data.offers.layout
-        self.declared = Declarations(data, decompose)
+        super().__init__(data, name=name)
+        self.network, self.rules = data.market.network, data.market.rules
+        self.fleet, self.layout = data.offers.fleet, data.offers.layout
+        self.decompose, self.shares_reserve = decompose, False
 
-    def input(self, name: str, source: Source | None = None) -> Any:
-        """A mutable parameter, indexed like its array, that is read afresh at every solve.
+    @property
+    def scenario_cost(self) -> Any:
+        """By scenario, its cost of energy and lost load. Reading it puts every scenario in the model."""
+        self.needs("scenario_cost", band_low="expected_balancing")
+        if self.decompose:
+            raise NeedsWholeModel
+        return self.cost_by_scenario
 
-        Its value is the argument `name` of `Market.solve`, or else `source(data)`. Names that start
-        with an underscore are the blocks' own.
-        """
-        declared = self.declared
-        if name in declared.inputs and source not in (None, declared.inputs[name].source) and name[0] != "_":
+    def needs(self, user: str, **makers: str) -> None:
+        """Raise unless each named component is there. Its value is the block that makes it."""
+        for component, block in makers.items():
+            if self.component(component) is None:
+                raise MarketError(f"{self.name}: {user} needs blocks.{block}(m) to be called before it")
+
+    def del_component(self, name_or_object: Any) -> None:
+        name = getattr(name_or_object, "local_name", name_or_object)
+        if name in SHARED_TERMS:
             raise MarketError(
-                f"input {name!r} of {self.name} has two sources; rename yours, or pass {name}=... to solve"
+                f"{self.name} makes `{name}` twice, and what used the first would not see the second; "
+                "call each block once, and give your own components other names"
             )
-        declared.arguments.add(name)
-        if name not in declared.inputs:
-            assert declared.data is not None
-            values = np.asarray(_read(name, source, declared.data), float)
-            sets = [range(size) for size in values.shape]
-            param = pyo.Param(*sets, mutable=True, initialize=0.0, within=pyo.Reals)
-            self.add_component(f"input_{name}", param)
-            declared.inputs[name] = Input(name, param, source)
-        return declared.inputs[name].param
-
-    def add_cost(self, expression: Any) -> None:
-        """Add a term to the objective, which is minimized."""
-        self.declared.costs.append(expression)
-
-    def break_ties(
-        self, variable: Any, *, size: Source | ArrayLike, target: Source | ArrayLike = 0.0, rank: int = 1
-    ) -> None:
-        """Among equally cheap solutions, minimize the sum of `(variable - target)² / size`.
-
-        With no target that shares pro rata to `size`. Lower ranks are settled first. Both may be a
-        number, an array, or a function of the solve's data that gives one.
-        """
-        self.declared.ties.append(TieRule(variable, _source(size), _source(target), rank))
-
-    def shortfall(
-        self,
-        name: str,
-        *,
-        floor: str,
-        kind: str,
-        places: Sequence[str],
-        price: Callable[[Data], float] | float,
-    ) -> Any:
-        """A variable by place that is 0 unless the hour is infeasible, and then costs `price` $/MW."""
-        places, price = [places] if isinstance(places, str) else list(places), _source(price)
-        variable = pyo.Var(range(len(places)), within=pyo.NonNegativeReals)
-        self.add_component(name, variable)
-        self.add_cost(self.input(f"_{name}_price", price) * pyo.quicksum(variable.values()))
-        self.declared.slacks.append(Slack(variable, floor, kind, places, price))
-        return variable
+        super().del_component(name_or_object)
 
 
 Formulation = Callable[[Auction], None]
 
 
+def name_of(formulation: Formulation) -> str:
+    return getattr(formulation, "__name__", "auction")
+
+
 def build(formulation: Formulation, data: Data, *, decompose: bool) -> Auction:
-    model = Auction(data, name=getattr(formulation, "__name__", "auction"), decompose=decompose)
-    formulation(model)
-    if next(model.component_objects(pyo.Objective), None) is not None:
-        raise MarketError(f"formulation {model.name} declares an Objective; use m.add_cost(...) instead")
-    model.objective = pyo.Objective(expr=sum(model.declared.costs))
-    model.declared.data = None
+    model = Auction(data, name=name_of(formulation), decompose=decompose)
+    with building(model):
+        formulation(model)
     return model
-
-
-def _source(value: Any) -> Callable[[Data], Any]:
-    return value if callable(value) else lambda _: value
-
-
-def _read(name: str, source: Source | None, data: Data) -> Any:
-    if name in data.given:
-        return data.given[name]
-    if source is None:
-        raise MarketError(f"the formulation needs input {name!r}; pass {name}=... to market.solve")
-    return source(data)

@@ -1,8 +1,8 @@
 """What an agent offers, and all agents' offers as arrays."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import inf, isfinite
 from operator import is_
 from typing import Any, Self
@@ -100,9 +100,10 @@ class Layout:
     """Which blocks and reserve variables the units need. A model is built once for each layout."""
 
     def __init__(self, fleet: Fleet, widths: Sequence[int], has_reserve: Sequence[bool]) -> None:
-        self.key = (tuple(widths), tuple(has_reserve))
-        self.widths, self.has_reserve = self.key
+        self.widths, self.has_reserve = tuple(widths), tuple(has_reserve)
+        self.key = fleet, bytes(np.array([widths, has_reserve]))
         self.first_block: Indices = np.cumsum([0, *widths])
+        self._blocks = [range(*ends) for ends in pairwise(self.first_block.tolist())]
         self.owner: Indices = np.repeat(np.arange(len(widths)), widths)
         self.reserve_units: Indices = np.flatnonzero(has_reserve)
         self.farm_blocks: Indices = np.flatnonzero(fleet.is_farm[self.owner])
@@ -110,7 +111,13 @@ class Layout:
         """A farm may deliver more than it offered."""
 
     def blocks_of(self, unit: int) -> range:
-        return range(self.first_block[unit], self.first_block[unit + 1])
+        return self._blocks[unit]
+
+    def by_unit(self, by_block: Floats) -> Floats:
+        """Sums over each unit's blocks, along the last axis."""
+        if len(self.owner) == len(self.widths):
+            return by_block
+        return np.add.reduceat(by_block, self.first_block[:-1], axis=-1)
 
 
 class Offers:
@@ -120,66 +127,38 @@ class Offers:
     `block_price` and `block_start_mw` are arrays by block, whose units are `layout.owner`.
     """
 
-    def __init__(self, fleet: Fleet, items: Sequence[Offer], previous: "Offers | None" = None) -> None:
-        self.fleet, self.items = fleet, items
-        if previous is not None and (changed := previous._changes(items)) is not None:
-            self.layout: Layout = previous.layout
-            self._units: Floats = previous._units.copy()
-            self._blocks: Floats = previous._blocks.copy()
-        else:
-            changed = list(range(len(items)))
-            self.layout = _layout(fleet, items, previous.layout if previous else None)
-            self._units, self._blocks = np.zeros((7, len(items))), np.zeros((3, len(self.layout.owner)))
-        self._write(changed)
-        self._publish()
+    def __init__(
+        self, fleet: Fleet, layout: Layout, items: Sequence[Offer], units: Floats, blocks: Floats
+    ) -> None:
+        self.fleet, self.layout, self.items = fleet, layout, items
+        self.by_unit, self.by_block = read_only(units), read_only(blocks)
+        self.minimum_mw, self.maximum_mw, self.minimum_cost, *reserve = units
+        self.reserve_up_mw, self.reserve_down_mw, self.reserve_up_price, self.reserve_down_price = reserve
+        self.block_mw, self.block_price, self.block_start_mw = blocks
 
     @classmethod
-    def _stacked(cls, books: Sequence["Offers"]) -> "Offers":
-        """Books of one layout as one whose arrays are by book, then by unit or block."""
-        stacked = copy(books[0])
-        stacked._units = np.array([book._units for book in books]).swapaxes(0, 1)
-        stacked._blocks = np.array([book._blocks for book in books]).swapaxes(0, 1)
-        stacked._publish()
-        return stacked
-
-    def _publish(self) -> None:
-        self._units, self._blocks = read_only(self._units), read_only(self._blocks)
-        self.minimum_mw, self.maximum_mw, self.minimum_cost = self._units[:3]
-        self.reserve_up_mw, self.reserve_down_mw = self._units[3:5]
-        self.reserve_up_price, self.reserve_down_price = self._units[5:]
-        self.block_mw, self.block_price, self.block_start_mw = self._blocks
+    def of(cls, fleet: Fleet, items: Sequence[Offer], at_least: Layout | None = None) -> "Offers":
+        layout = _layout(fleet, items, at_least)
+        units, blocks = np.zeros((7, len(items))), np.zeros((3, len(layout.owner)))
+        _write(layout, items, list(range(len(items))), units, blocks)
+        return cls(fleet, layout, items, units, blocks)
 
     def updated(self, items: Sequence[Offer]) -> "Offers":
-        return self if self.holds(items) else Offers(self.fleet, items, self)
+        """The book of these offers. Only those that are other objects than before are read."""
+        changed = [i for i, (old, new) in enumerate(zip(self.items, items, strict=True)) if old is not new]
+        if not changed:
+            return self
+        widths, has_reserve = self.layout.widths, self.layout.has_reserve
+        for i in changed:
+            if len(items[i].blocks) > widths[i] or (not has_reserve[i] and _offers_reserve(items[i])):
+                return self.of(self.fleet, items, self.layout)
+        units, blocks = self.by_unit.copy(), self.by_block.copy()
+        _write(self.layout, items, changed, units, blocks)
+        return Offers(self.fleet, self.layout, items, units, blocks)
 
     def holds(self, items: Sequence[Offer]) -> bool:
         """Whether these are the very objects that the arrays were made from."""
         return all(map(is_, self.items, items))
-
-    def _changes(self, items: Sequence[Offer]) -> list[int] | None:
-        """The units whose offer is another object now, or None if one no longer fits the layout."""
-        changed = [i for i, (old, new) in enumerate(zip(self.items, items, strict=True)) if old is not new]
-        widths, has_reserve = self.layout.key
-        for i in changed:
-            if len(items[i].blocks) > widths[i] or (not has_reserve[i] and _offers_reserve(items[i])):
-                return None
-        return changed
-
-    def _write(self, units: list[int]) -> None:
-        rows, places, blocks = [], [], []
-        for i in units:
-            offer = self.items[i]
-            top, price = offer.minimum_mw, 0.0
-            for k, place in enumerate(self.layout.blocks_of(i)):
-                mw, price = offer.blocks[k] if k < len(offer.blocks) else (0.0, price)
-                places.append(place)
-                blocks.append((mw, price, top))
-                top += mw
-            up, down = offer.reserve_up_mw, offer.reserve_down_mw
-            prices = offer.reserve_up_price, offer.reserve_down_price
-            rows.append((offer.minimum_mw, top, offer.minimum_cost, up, down, *prices))
-        if units:
-            self._units.T[units], self._blocks.T[places] = rows, blocks
 
     def fill(self, output_mw: Floats) -> Floats:
         """MW of each block when the units produce `output_mw`, cheapest block first."""
@@ -188,16 +167,32 @@ class Offers:
 
     def output(self, block_mw: Floats) -> Floats:
         """Each unit's output when its blocks are filled so."""
-        return self.minimum_mw + np.bincount(self.layout.owner, block_mw, len(self.items))
+        return self.minimum_mw + self.layout.by_unit(block_mw)
 
     def energy_cost(self, output_mw: Floats) -> Floats:
         """$ by unit for an hour at `output_mw`."""
-        by_block = self.fill(output_mw) * self.block_price
-        return self.minimum_cost + np.add.reduceat(by_block, self.layout.first_block[:-1], axis=-1)
+        return self.minimum_cost + self.layout.by_unit(self.fill(output_mw) * self.block_price)
 
     def reserve_cost(self, up_mw: Floats, down_mw: Floats) -> Floats:
         """$ by unit for holding this reserve."""
         return up_mw * self.reserve_up_price + down_mw * self.reserve_down_price
+
+
+def _write(layout: Layout, items: Sequence[Offer], changed: list[int], units: Floats, blocks: Floats) -> None:
+    unit_rows, places, block_rows = [], [], []
+    for i in changed:
+        offer = items[i]
+        top, price = offer.minimum_mw, 0.0
+        for k, place in enumerate(layout.blocks_of(i)):
+            mw, price = offer.blocks[k] if k < len(offer.blocks) else (0.0, price)
+            places.append(place)
+            block_rows.append((mw, price, top))
+            top += mw
+        up, down = offer.reserve_up_mw, offer.reserve_down_mw
+        prices = offer.reserve_up_price, offer.reserve_down_price
+        unit_rows.append((offer.minimum_mw, top, offer.minimum_cost, up, down, *prices))
+    if changed:
+        units.T[changed], blocks.T[places] = unit_rows, block_rows
 
 
 def _offers_reserve(offer: Offer) -> bool:

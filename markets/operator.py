@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tieline.markets.auction import Data, Formulation
-from tieline.markets.balancing import balance
-from tieline.markets.conditions import Outlook, Realization, Scenarios
+from tieline.markets.balancing import balance_draws
+from tieline.markets.conditions import Conditions, Realization, Statement
 from tieline.markets.engine import Engine
 from tieline.markets.errors import MarketError
 from tieline.markets.offers import Offers
 from tieline.markets.outcomes import Reserves, Schedule
 from tieline.markets.solution import Solution
-from tieline.networks.network import Floats
+from tieline.networks import Network
 
 Gates = Callable[[bool, bool, Reserves | None, Schedule | None], Offers]
 
@@ -32,7 +32,7 @@ class Expectation:
     shortfall_mwh: float
 
 
-class Market:
+class Market(Conditions):
     """One hour, as a design sees it: the grid, the TSO's statement, the gates and the solver.
 
     Attributes:
@@ -41,30 +41,21 @@ class Market:
         load_mw: forecast demand by bus.
         capacity_mw: by line and direction (forward, backward).
         reserve_share: the TSO's X by line; 0 inside an area.
+        system_requirement_mw, area_requirement_mw: up and down; by area, up and down.
+        scenarios: their `probability`, `wind_mw` by farm and `load_mw` by bus.
         value_of_lost_load, reserve_shortfall_price: $/MWh and $/MW.
     """
 
-    def __init__(self, engine: Engine, outlook: Outlook, gates: Gates, realized: Realization | None) -> None:
-        self._engine, self._outlook, self._gates, self._realized = engine, outlook, gates, realized
-        self.network = engine.network
-        self.value_of_lost_load = engine.rules.value_of_lost_load
-        self.reserve_shortfall_price = engine.rules.reserve_shortfall_price
-        self.hour, self.load_mw = outlook.hour, outlook.load_mw
-        self.capacity_mw, self.reserve_share = outlook.capacity_mw, outlook.reserve_share
-
-    @property
-    def system_requirement_mw(self) -> Floats:
-        """Up, then down."""
-        return self._outlook.system_requirement_mw
-
-    @property
-    def area_requirement_mw(self) -> Floats:
-        """By area and direction (up, down)."""
-        return self._outlook.area_requirement_mw
-
-    @property
-    def scenarios(self) -> Scenarios:
-        return self._outlook.scenarios
+    def __init__(
+        self,
+        network: Network,
+        engine: Engine,
+        statement: Statement,
+        gates: Gates,
+        realized: Realization | None,
+    ) -> None:
+        super().__init__(network, engine.rules, statement)
+        self._engine, self._gates, self._realized = engine, gates, realized
 
     @property
     def realized(self) -> Realization:
@@ -91,39 +82,25 @@ class Market:
 
     def solve(self, formulation: Formulation, offers: Offers, /, **inputs: Any) -> Solution:
         """Clear an auction. `formulation` is called once, so pass the same function every hour."""
-        return self._engine.solve(formulation, Data(self, offers, inputs))
+        return Solution(*self._engine.solve(formulation, Data(self, offers, inputs)), self._engine)
 
     def expectation(self, schedule: Schedule) -> Expectation:
         """What a schedule would cost, balancing included. It takes about as long as a few solves."""
         offers, reserves, probability = schedule.offers, schedule.reserves, self.scenarios.probability
-        balanced = self._engine.scenarios.within_reserves(self, offers, reserves, schedule.output_mw)
-        fixed = (
-            offers.minimum_cost.sum() + reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw).sum()
+        dispatch = balance_draws(
+            self._engine, [self], [schedule], self.scenarios.as_draws(), purpose="design"
         )
-        shed, short = balanced.shed_mw + balanced.deficit_mw, balanced.deficit_mw + balanced.surplus_mw
-        cost = balanced.cost + self.value_of_lost_load * balanced.deficit_mw
-        for s in np.flatnonzero(balanced.burns):  # Only the real market keeps a lossy link one-way.
-            wind, load = self.scenarios.wind_mw[s], self.scenarios.load_mw[s]
-            tripped = np.zeros(len(offers.items), bool)
-            real = balance(self, schedule, Realization(wind_mw=wind, load_mw=load, tripped=tripped))
-            shed[s], short[s] = real.shed_mw.sum(), sum(shortfall.mw for shortfall in real.shortfalls)
-            cost[s] = offers.fill(real.output_mw) @ offers.block_price + self.value_of_lost_load * shed[s]
+        shed, short = (
+            dispatch.shed_mw[0].sum(axis=1),
+            (dispatch.deficit_mw + dispatch.surplus_mw)[0].sum(axis=1),
+        )
+        energy = (offers.energy_cost(dispatch.output_mw[0]) * ~self.scenarios.tripped).sum(axis=1)
+        reserve = reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw).sum()
         return Expectation(
-            cost=float(fixed + probability @ cost),
+            cost=float(reserve + probability @ (energy + self.value_of_lost_load * shed)),
             lost_load_mwh=float(probability @ shed),
             shortfall_mwh=float(probability @ np.where(short > 1e-6, short, 0.0)),
         )
-
-    def _room_used(self, offers: Offers, reserves: Reserves, output_mw: Floats, flow_mw: Floats) -> Floats:
-        """The most that any scenario adds to each tie-line's scheduled flow, by direction."""
-        if not self.network.is_tie.any():
-            return np.zeros_like(self.capacity_mw)
-        change = (
-            self._engine.scenarios.within_reserves(self, offers, reserves, output_mw, flow_mw).flow_mw
-            - flow_mw
-        )
-        most = np.column_stack([change.max(axis=0), -change.min(axis=0)])
-        return np.maximum(most, 0.0) * self.network.is_tie[:, None]
 
 
 class Design(ABC):

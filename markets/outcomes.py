@@ -1,6 +1,9 @@
 """What the markets decide in an hour."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +85,8 @@ class Dispatch:
     Attributes:
         output_mw, spill_mw: by unit.
         shed_mw: load lost, by bus.
-        surplus_mw: energy that could not be absorbed in an infeasible hour, by bus.
+        deficit_mw, surplus_mw: energy that could not be balanced in an infeasible hour, by bus. The
+            deficit is part of `shed_mw`.
         flow_mw: by line.
         price: $/MWh by bus.
     """
@@ -90,6 +94,7 @@ class Dispatch:
     output_mw: Floats
     spill_mw: Floats
     shed_mw: Floats
+    deficit_mw: Floats
     surplus_mw: Floats
     flow_mw: Floats
     price: Floats
@@ -100,3 +105,25 @@ def line_ends(network: Network, flow_mw: Floats) -> tuple[Floats, Floats]:
     """MW that each line delivers to its `from_bus` and to its `to_bus`, net of losses."""
     lost = network.loss_share * flow_mw
     return np.minimum(lost, 0.0) - flow_mw, flow_mw - np.maximum(lost, 0.0)
+
+
+def stacked(values: Sequence[Any], *, spread: bool = False) -> Any:
+    """Values of one kind and layout as one, whose arrays have a first axis by value.
+
+    With `spread` they have a second axis of length 1, which broadcasts over draws.
+    """
+    first = values[0]
+    if isinstance(first, Offers):
+        units, blocks = (
+            np.moveaxis(stacked(list(map(attrgetter(name), values)), spread=spread), -2, 0)
+            for name in ("by_unit", "by_block")
+        )
+        return Offers(first.fleet, first.layout, first.items, units, blocks)
+    if is_dataclass(first):
+        kind: Any = type(first)
+        return kind(
+            **{f.name: stacked(list(map(attrgetter(f.name), values)), spread=spread) for f in fields(first)}
+        )
+    if not all(isinstance(value, np.ndarray) for value in values):
+        return None
+    return np.array(values)[:, None] if spread else np.array(values)

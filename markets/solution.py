@@ -1,78 +1,61 @@
 """Read a solved auction."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+import warnings
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from tieline.markets.auction import Data
+from tieline.markets.auction import Auction, Data
+from tieline.markets.balancing import room_used
 from tieline.markets.conditions import DOWN, UP
+from tieline.markets.engine import Answer, Engine
 from tieline.markets.errors import MarketError
-from tieline.markets.outcomes import Reserves, Schedule, Shortfall
+from tieline.markets.outcomes import Reserves, Schedule
+from tieline.markets.solving.program import TOLERANCE_MW, Optimum
 from tieline.networks.network import Floats
 
-if TYPE_CHECKING:
-    from tieline.markets.solving.compiler import Compiled
+PRICE_SETTERS = ("system_requirement", "area_requirement", "band_low")
+"""Reserve is paid through a requirement's dual, or through the scenarios' prices."""
 
 
-class Solution:
+class Solution(Answer):
     """Values and duals by component name, and the awards that they amount to."""
 
-    def __init__(
-        self,
-        compiled: "Compiled",
-        data: Data,
-        values: Floats,
-        duals: Floats,
-        shortfalls: tuple[Shortfall, ...] = (),
-    ) -> None:
-        self._compiled, self._data, self._values, self._duals = compiled, data, values, duals
-        self.shortfalls = shortfalls
+    def __init__(self, optimum: Optimum, model: Auction, data: Data, engine: Engine) -> None:
+        super().__init__(optimum, model, data)
+        self._engine = engine
 
-    def value(self, variable: str) -> Floats:
-        """A variable's values, flat, in the order of its index."""
-        return self._values[_find(self._compiled.columns, variable, "variable")]
+    def reserves(self, *, price: ArrayLike | None = None) -> Reserves:
+        """The reserve awards and prices. They are all 0 if the auction bought no reserve.
 
-    def dual(self, constraint: str) -> Floats:
-        """What a unit more on the right-hand side of each row would add to the cost."""
-        return self._duals[_find(self._compiled.rows, constraint, "constraint")]
+        Args:
+            price: $/MW, up and down, for all areas or by area. By default it comes from the requirements.
+        """
+        return self._reserves(price)
 
-    def _has(self, name: str) -> bool:
-        return name in self._compiled.columns or name in self._compiled.rows
-
-    def _input(self, name: str) -> Floats:
-        return np.array(self._compiled.model.declared.inputs[name].read(self._data), float)
-
-    def reserves(self) -> Reserves:
-        """The reserve awards and prices. They are all 0 if the auction bought no reserve."""
-        offers, network = self._data.offers, self._data.market.network
-        awards = np.zeros((2, len(offers.items)))
-        price = np.zeros((len(network.areas), 2))
-        required = np.full_like(price, np.nan)
-        exchange, rent = np.zeros((len(network.lines), 2)), np.zeros(len(network.lines))
-        energy_floors = ("day-ahead", "scenarios") if self._has("balance") else ()
-        if self._has("reserve_up"):
+    def _reserves(self, own_price: ArrayLike | None) -> Reserves:
+        offers, network = self.data.offers, self.data.market.network
+        awards, price = np.zeros((2, len(offers.items))), np.zeros((len(network.areas), 2))
+        required, exchange = price + np.nan, np.zeros((len(network.lines), 2))
+        rent = np.zeros(len(network.lines))
+        if self.has("reserve_up"):
             awards[:, offers.layout.reserve_units] = self.value("reserve_up"), self.value("reserve_down")
-        if self._has("system_requirement"):
+        if self.has("system_requirement"):
             price += self.dual("system_requirement")
-        if self._has("area_requirement"):
-            required = self._input("area_requirement_mw")
-            need, export = (
-                self.dual("area_requirement").reshape(-1, 2),
-                self.dual("export_limit").reshape(-1, 2),
+        if self.has("area_requirement"):
+            required = self.input("area_requirement_mw")
+            by_area, exchange[network.is_tie], rent[network.is_tie] = self._exchange(awards)
+            price += by_area
+        if own_price is not None:
+            price = _checked_price(own_price, price.shape)
+        elif not any(map(self.has, PRICE_SETTERS)) and awards.max(initial=0.0) > TOLERANCE_MW:
+            warnings.warn(
+                f"{self.model.name} buys reserve without the blocks' requirements, so its price is 0; "
+                'set one with solution.reserves(price=solution.dual("your_constraint"))',
+                stacklevel=3,
             )
-            if export.any():  # An area that holds nothing has no provider, so it shows its buyer's price.
-                area = network.bus_area[offers.fleet.bus]
-                held = np.column_stack([np.bincount(area, mw, len(price)) for mw in awards])
-                export = export * (held > 1e-9)
-            price += need + export
-            forgone = export if self._compiled.model.declared.shares_reserve else need + export
-            sender, receiver = network.tie_areas, network.tie_areas[:, ::-1]
-            up, down = self.value("exchange_up").reshape(-1, 2), self.value("exchange_down").reshape(-1, 2)
-            exchange[network.is_tie] = up + down
-            earned = up * (need[receiver, UP] - forgone[sender, UP])
-            earned += down * (need[sender, DOWN] - forgone[receiver, DOWN])
-            rent[network.is_tie] = earned.sum(axis=1)
+        energy_floors = ("day-ahead", "scenarios") if self.has("balance") else ()
         return Reserves(
             offers=offers,
             up_mw=awards[UP],
@@ -81,10 +64,21 @@ class Solution:
             required_mw=required,
             exchange_mw=exchange,
             rent=rent,
-            shortfalls=tuple(
-                shortfall for shortfall in self.shortfalls if shortfall.floor not in energy_floors
-            ),
+            shortfalls=tuple(short for short in self.shortfalls if short.floor not in energy_floors),
         )
+
+    def _exchange(self, awards: Floats) -> tuple[Floats, Floats, Floats]:
+        """Prices by area, and the tie-lines' exchange and rent."""
+        network = self.data.market.network
+        need, export = self.dual("area_requirement").reshape(-1, 2), self.dual("export_limit").reshape(-1, 2)
+        if export.any():  # An area that holds nothing has no provider, so it shows its buyer's price.
+            export = export * ((awards @ network.in_area[self.data.offers.fleet.bus]).T > 1e-9)
+        forgone = export if self.model.shares_reserve else need + export
+        sender, receiver = network.tie_areas, network.tie_areas[:, ::-1]
+        up, down = self.value("exchange_up").reshape(-1, 2), self.value("exchange_down").reshape(-1, 2)
+        earned = up * (need[receiver, UP] - forgone[sender, UP])
+        earned += down * (need[sender, DOWN] - forgone[receiver, DOWN])
+        return need + export, up + down, earned.sum(axis=1)
 
     def schedule(self, *, reserves: Reserves | None = None, reserved_mw: Floats | None = None) -> Schedule:
         """The energy awards, flows and prices.
@@ -94,39 +88,43 @@ class Solution:
             reserved_mw: line capacity allocated to reserve. By default it is what exchanged reserve
                 needs or, if the auction has scenarios, the most that any of them adds to the flow.
         """
-        market, offers = self._data.market, self._data.offers
-        reserves = reserves or self._data.given.get("reserves") or self.reserves()
+        market, offers = self.data.market, self.data.offers
+        reserves = reserves or self.data.given.get("reserves") or self._reserves(None)
         earlier = [s for s in reserves.shortfalls if not any(s is own for own in self.shortfalls)]
-        output, flow = offers.output(self.value("block")), self.value("flow")
-        price, scenario_price = self.dual("balance"), self._scenario_price
-        if scenario_price is not None:
-            # The scenarios' balances include the day-ahead one, so a MW more of load enters them all.
-            price = price + market.scenarios.probability @ scenario_price
-            if reserved_mw is None:
-                reserved_mw = market._room_used(offers, reserves, output, flow)
-        return Schedule(
+        price, load, scenario_duals = self.dual("balance"), self.input("load_mw"), self._scenario_duals()
+        schedule = Schedule(
             offers=offers,
-            output_mw=output,
-            load_mw=self._input("load_mw") - self.value("deficit") + self.value("surplus"),
-            flow_mw=flow,
+            output_mw=offers.output(self.value("block")),
+            load_mw=load - self.value("deficit") + self.value("surplus"),
+            flow_mw=self.value("flow"),
             price=price,
             reserves=reserves,
-            reserved_mw=reserves.exchange_mw
-            if reserved_mw is None
-            else np.zeros_like(market.capacity_mw) + reserved_mw,
-            scenario_price=scenario_price,
+            reserved_mw=reserves.exchange_mw if reserved_mw is None else 0 * market.capacity_mw + reserved_mw,
             shortfalls=(*self.shortfalls, *earlier),
         )
+        if scenario_duals is None:
+            return schedule
+        return replace(
+            schedule,
+            # The scenarios' balances include the day-ahead one, so a MW more of load enters them all.
+            price=price + scenario_duals.sum(axis=0),
+            scenario_price=scenario_duals / market.scenarios.probability[:, None],
+            reserved_mw=room_used(self._engine, market, schedule)
+            if reserved_mw is None
+            else schedule.reserved_mw,
+        )
 
-    @cached_property
-    def _scenario_price(self) -> Floats | None:
-        if not self._has("scenario_balance"):
-            return None
-        probability = self._data.market.scenarios.probability
-        return self.dual("scenario_balance").reshape(len(probability), -1) / probability[:, None]
+    def _scenario_duals(self) -> Floats | None:
+        """Those of the scenarios' balances, by scenario and bus."""
+        if self.has("recourse"):
+            return self.optimum.stage_duals[0]["balance"]
+        if self.has("scenario_costs"):
+            return np.array([self.dual(f"scenario[{s}].balance") for s in self.model.scenario])
+        return None
 
 
-def _find(spans: dict[str, slice], name: str, kind: str) -> slice:
-    if name not in spans:
-        raise MarketError(f"the auction has no {kind} {name!r}; it has {', '.join(spans)}")
-    return spans[name]
+def _checked_price(given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    try:
+        return np.broadcast_to(np.asarray_chkfinite(given, float), shape).copy()
+    except (TypeError, ValueError):
+        raise MarketError(f"price: found {given!r}; expected up and down, for all areas or by area") from None

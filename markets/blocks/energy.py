@@ -19,9 +19,9 @@ def energy_offers(m: Auction, *, wind_limit: Literal["offer", "capacity"] = "off
     schedule nearest the offer.
     """
     if wind_limit == "offer":
-        add_blocks(m, None, m.input("_block_mw", lambda d: d.offers.block_mw))
+        _add_blocks(m, None, m.input("_block_mw", lambda d: d.offers.block_mw))
     else:
-        add_blocks(m, None, m.input("_block_mw", _up_to_capacity))
+        _add_blocks(m, None, m.input("_block_mw", _up_to_capacity))
         farms = m.layout.farm_blocks
         m.break_ties(
             {b: m.block[b] for b in farms.tolist()},
@@ -36,12 +36,13 @@ def energy_offers_around_reserves(m: Auction) -> None:
     """As `energy_offers`, within what the argument `reserves` leaves: (12c), (12d), (12e)."""
     m.declared.arguments.add("reserves")
     limits = m.input("_block_limits_mw", lambda d: _around(d.offers, d.given["reserves"]))
-    add_blocks(m, limits, None)
+    _add_blocks(m, limits, None)
     m.break_ties(m.block, size=lambda d: d.offers.block_mw)
 
 
 def energy_balance(m: Auction) -> None:
     """(8b), (9b), (12b): `balance[n]`, whose dual is the day-ahead price. Input `load_mw` is by bus."""
+    m.needs("energy_balance", output="energy_offers", inflow="power_flow")
     load = m.input("load_mw", lambda d: d.market.load_mw)
     deficit, surplus = add_imbalance(m, "", "day-ahead")
     supply = by_bus(m, m.output)
@@ -50,12 +51,11 @@ def energy_balance(m: Auction) -> None:
     )
 
 
-def add_blocks(m: Auction, limits: Any, size: Any, minimum: Any = None) -> None:
+def _add_blocks(m: Auction, limits: Any, size: Any) -> None:
     """Blocks between `limits[0]` and `limits[1]`, or else between 0 and `size`."""
     blocks = range(len(m.layout.owner))
     price = m.input("_block_price", lambda d: d.offers.block_price)
-    if minimum is None:
-        minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
+    minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
     m.block = pyo.Var(
         blocks, bounds=lambda _, b: (0.0, size[b]) if limits is None else (limits[0, b], limits[1, b])
     )
@@ -63,7 +63,7 @@ def add_blocks(m: Auction, limits: Any, size: Any, minimum: Any = None) -> None:
         range(len(m.fleet.names)),
         rule=lambda _, i: minimum[i] + sum(m.block[b] for b in m.layout.blocks_of(i)),
     )
-    m.energy_cost = pyo.Expression(expr=sum(price[b] * m.block[b] for b in blocks))
+    m.energy_cost = pyo.Expression(expr=pyo.quicksum(price[b] * m.block[b] for b in blocks))
     m.add_cost(m.energy_cost)
 
 
@@ -82,7 +82,7 @@ def by_bus(m: Auction, by_unit: Any) -> list[Any]:
     terms: list[list[Any]] = [[] for _ in m.network.buses]
     for unit, bus in enumerate(m.fleet.bus.tolist()):
         terms[bus].append(by_unit[unit])
-    return [sum(at_bus) for at_bus in terms]
+    return [pyo.quicksum(at_bus) for at_bus in terms]
 
 
 def _value_of_lost_load(data: Data) -> float:

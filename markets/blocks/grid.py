@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tieline.markets.auction import Auction
+from tieline.markets.auction import Auction, Data
 from tieline.markets.conditions import BACKWARD, FORWARD
-from tieline.networks.network import susceptance_mw
+from tieline.networks.network import Floats, susceptance_mw
 
 
 def power_flow(m: Auction) -> None:
@@ -16,8 +16,12 @@ def power_flow(m: Auction) -> None:
 
     Input `capacity_mw`, by line and direction, defaults to the whole capacity.
     """
-    add_flows(m, m, m.input("capacity_mw", lambda d: d.market.capacity_mw))
+    add_flows(m, m, m.input("capacity_mw", _whole_capacity))
     share_links(m)
+
+
+def _whole_capacity(data: Data) -> Floats:
+    return data.market.capacity_mw
 
 
 def share_links(m: Auction, planned: str | None = None) -> None:

@@ -31,6 +31,7 @@ def reserve_offers(m: Auction) -> None:
 
 def headroom(m: Auction) -> None:
     """(8e), (8f), (9d), (9e): `p + R⁺ <= maximum` and `p - R⁻ >= minimum`."""
+    m.needs("headroom", output="energy_offers", reserve_up="reserve_offers")
     minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
     maximum = m.input("_maximum_mw", lambda d: d.offers.maximum_mw)
     m.headroom = pyo.Constraint(
@@ -43,6 +44,7 @@ def headroom(m: Auction) -> None:
 
 def reserve_capacity(m: Auction) -> None:
     """(11d): `R⁺ + R⁻ <= maximum - minimum`, for an auction that buys no energy."""
+    m.needs("reserve_capacity", reserve_up="reserve_offers")
     span = m.input("_span_mw", lambda d: d.offers.maximum_mw - d.offers.minimum_mw)
     m.reserve_capacity = pyo.Constraint(
         m.reserve_units, rule=lambda _, i: m.reserve_up[i] + m.reserve_down[i] <= span[i]
@@ -51,6 +53,7 @@ def reserve_capacity(m: Auction) -> None:
 
 def system_requirements(m: Auction) -> None:
     """(9h), (9i): `system_requirement[up or down]`, from input `system_requirement_mw`."""
+    m.needs("system_requirements", reserve_up="reserve_offers")
     required = m.input("system_requirement_mw", lambda d: d.market.system_requirement_mw)
     missing = _shortfalls(m, "system", ["system"])
     held = m.reserve_up, m.reserve_down
@@ -67,11 +70,12 @@ def area_requirements(m: Auction, *, sharing: bool = False) -> None:
     down reserve at the receiving end. Only an area's own reserve can be exported. With `sharing`,
     the exporter keeps counting it too.
     """
+    m.needs("area_requirements", reserve_up="reserve_offers")
     network = m.network
     areas = range(len(network.areas))
     required = m.input("area_requirement_mw", lambda d: d.market.area_requirement_mw)
     missing = _shortfalls(m, "area", list(network.areas))
-    m.declared.shares_reserve = sharing
+    m.shares_reserve = sharing
     m.tie_lines = pyo.Set(initialize=np.flatnonzero(network.is_tie).tolist())
     m.exchange_up = pyo.Var(m.tie_lines, [FORWARD, BACKWARD], within=pyo.NonNegativeReals)
     m.exchange_down = pyo.Var(m.tie_lines, [FORWARD, BACKWARD], within=pyo.NonNegativeReals)
@@ -104,6 +108,7 @@ def area_requirements(m: Auction, *, sharing: bool = False) -> None:
 
 def exchange_limits(m: Auction) -> None:
     """(11g), (11h): up and down exchange are each at most input `reserved_mw`, by line and direction."""
+    m.needs("exchange_limits", exchange_up="area_requirements")
     reserved = m.input("reserved_mw", lambda d: d.market.reserve_share[:, None] * d.market.capacity_mw)
     for k, direction in m.exchange_up:
         m.exchange_up[k, direction].setub(reserved[k, direction])
@@ -115,6 +120,7 @@ def exchange_beside_flow(m: Auction) -> None:
 
     Up and down reserve may be called at once, so they add. Flow the other way leaves more room.
     """
+    m.needs("exchange_beside_flow", exchange_up="area_requirements", flow="power_flow")
     capacity = m.input("capacity_mw")
 
     def room(_: Any, k: int, direction: int) -> Any:

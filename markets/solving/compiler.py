@@ -1,6 +1,7 @@
-"""Turn a Pyomo model into matrices, and its mutable parameters into one sparse product."""
+"""Turn a Pyomo model into matrices, and its inputs into one sparse product."""
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,62 +10,77 @@ from pyomo.core import expr as nodes
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from tieline.markets.auction import Auction, Data
 from tieline.markets.errors import MarketError
+from tieline.markets.solving.model import Model
 from tieline.networks.network import Floats, Indices
 
 Affine = dict[int, float]
 """Coefficient by input position. Position 0 is the constant."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Numbers:
-    """One solve's numbers. `lower` and `upper` hold the columns' bounds, then the rows'."""
+    """One solve's numbers. `lower` and `upper` hold the columns' bounds, then the rows'.
+
+    For many solves at once, each array has a last axis by solve.
+    """
 
     inputs: Floats
     cost: Floats
     lower: Floats
     upper: Floats
     entries: Floats
+    """Those of the matrix that depend on inputs."""
+    offset: Any
+    """The constant part of the cost."""
 
 
 class Compiled:
     """`min cost·x` with bounds on `x` and on `matrix @ x`, where every number is a function of the inputs.
 
-    Numbers that are affine in the inputs, as all those of the public blocks are, come from one
-    product. Pyomo evaluates the rest.
+    Numbers that are affine in the inputs, as nearly all those of the public blocks are, come from one
+    product with `table`. Pyomo evaluates the rest.
     """
 
-    def __init__(self, model: Auction) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
-        self.inputs = list(model.declared.inputs.values())
-        self.params = [param for item in self.inputs for param in item.param.values()]
+        self.inputs = model.declared.inputs
+        self.params = [param for item in self.inputs.values() for param in item.param.values()]
         self._position = {id(param): k for k, param in enumerate(self.params, start=1)}
-        ends = np.cumsum([1, *(len(item.param) for item in self.inputs)]).tolist()
-        self._spans = [slice(*span) for span in zip(ends, ends[1:], strict=False)]  # noqa: RUF007
+        ends = accumulate((len(item.param) for item in self.inputs.values()), initial=1)
+        self.spans = {name: slice(*span) for name, span in zip(self.inputs, pairwise(ends), strict=True)}
+        self._readers = [(self.spans[name], item.read, item.name) for name, item in self.inputs.items()]
         self.variables, self.columns = _enumerate(model, pyo.Var)
         self.constraints, self.rows = _enumerate(model, pyo.Constraint)
-        self.column_of = {id(variable): j for j, variable in enumerate(self.variables)}
+        self._column_of = {id(variable): j for j, variable in enumerate(self.variables)}
         self.integers: Indices = np.flatnonzero([variable.is_integer() for variable in self.variables])
+        self.slacks = self.locate([v for slack in model.declared.slacks for v in slack.variable.values()])
+        self.one_way = self.locate([v for pair in model.declared.one_way for v in pair]).reshape(-1, 2)
         costs: list[Any] = [0.0] * len(self.variables)
-        for column, coefficient in self._terms(model.objective.expr, "the objective")[1]:
+        offset, terms = self._terms(model.objective.expr, "the objective")
+        for column, coefficient in terms:
             costs[column] = coefficient
         bounds = [(v.value, v.value) if v.fixed else (v.lower, v.upper) for v in self.variables]
         row_bounds, entries = self._read_constraints()
         lower = [-np.inf if low is None else low for low, _ in bounds + row_bounds]
         upper = [np.inf if high is None else high for _, high in bounds + row_bounds]
-        self._map, self._nonlinear = self._tabulate([*costs, *lower, *upper, *entries])
+        self.table, self._nonlinear = self._tabulate([*costs, *lower, *upper, *entries, offset])
 
     def _terms(self, expression: Any, where: str) -> tuple[Any, list[tuple[int, Any]]]:
         form = generate_standard_repn(expression, compute_values=False, quadratic=False)
         if not form.is_linear():
             raise MarketError(f"{where} of {self.model.name} is not linear in its variables")
-        columns = [self.column_of[id(variable)] for variable in form.linear_vars]
+        try:
+            columns = [self._column_of[id(variable)] for variable in form.linear_vars]
+        except KeyError:
+            raise MarketError(
+                f"{where} of {self.model.name} uses a variable that was replaced or never added; "
+                "give each component a name of its own"
+            ) from None
         return form.constant, list(zip(columns, form.linear_coefs, strict=True))
 
     def _read_constraints(self) -> tuple[list[tuple[Any, Any]], list[Any]]:
-        bounds, rows, columns, values, varying = [], [], [], [], []
-        self.varying_entries: list[tuple[int, int]] = []
+        bounds, fixed, places, varying = [], [], [], []
         for row, constraint in enumerate(self.constraints):
             low, body, high = constraint.to_bounded_expression()
             constant, terms = self._terms(body, "a constraint")
@@ -73,14 +89,15 @@ class Compiled:
             )
             for column, coefficient in terms:
                 if isinstance(coefficient, int | float):
-                    rows.append(row)
-                    columns.append(column)
-                    values.append(coefficient)
+                    fixed.append((row, column, coefficient))
                 else:
-                    self.varying_entries.append((row, column))
+                    places.append((row, column))
                     varying.append(coefficient)
+        self.varying: Indices = np.array(places, np.intp).reshape(-1, 2)
+        """The row and column of each of `Numbers.entries`."""
+        rows, columns, values = np.array(fixed, float).reshape(-1, 3).T
         shape = len(self.constraints), len(self.variables)
-        self.matrix = sparse.csr_array((values, (rows, columns)), shape=shape, dtype=float)
+        self._fixed = sparse.csr_array((values, (rows.astype(np.intp), columns.astype(np.intp))), shape=shape)
         return bounds, varying
 
     def _tabulate(self, expressions: list[Any]) -> tuple[sparse.csr_array, list[tuple[int, Any]]]:
@@ -98,45 +115,62 @@ class Compiled:
         shape = len(expressions), len(self.params) + 1
         return sparse.csr_array((values, positions, starts), shape=shape, dtype=float), nonlinear
 
-    def _affine(self, node: Any) -> Affine | None:
-        if isinstance(node, int | float | np.number):
-            return {0: float(node)}
-        if id(node) in self._position:
-            return {self._position[id(node)]: 1.0}
-        if not node.is_expression_type():
-            return {0: pyo.value(node)}
-        parts = [part for part in map(self._affine, node.args) if part is not None]
-        if len(parts) < node.nargs():
-            return None
-        if isinstance(node, nodes.NegationExpression):
-            return {key: -value for key, value in parts[0].items()}
-        if isinstance(node, nodes.SumExpression):
-            total: Affine = {}
-            for part in parts:
-                for key, value in part.items():
-                    total[key] = total.get(key, 0.0) + value
-            return total
-        if isinstance(node, nodes.ProductExpression):
-            for factor, other in (parts, parts[::-1]):
-                if list(factor) == [0]:
-                    return {key: value * factor[0] for key, value in other.items()}
-        return None
+    def _affine(self, expression: Any) -> Affine | None:
+        """It keeps its own stack, as a sum over thousands of units is nested thousands deep."""
+        total: Affine = {}
+        stack = [(expression, 1.0)]
+        while stack:
+            node, factor = stack.pop()
+            if (position := self._position.get(id(node))) is not None:
+                total[position] = total.get(position, 0.0) + factor
+            elif (number := self._number(node)) is not None:
+                total[0] = total.get(0, 0.0) + factor * number
+            elif isinstance(node, nodes.NegationExpression):
+                stack.append((node.args[0], -factor))
+            elif isinstance(node, nodes.SumExpression):
+                stack.extend((term, factor) for term in node.args)
+            elif not isinstance(node, nodes.ProductExpression):
+                return None
+            elif (number := self._number(node.args[0])) is not None:
+                stack.append((node.args[1], factor * number))
+            elif (number := self._number(node.args[1])) is not None:
+                stack.append((node.args[0], factor * number))
+            else:
+                return None
+        return total
 
-    def numbers(self, data: Data) -> Numbers:
+    def _number(self, node: Any) -> float | None:
+        if isinstance(node, int | float | np.number):
+            return float(node)
+        return None if id(node) in self._position or node.is_expression_type() else pyo.value(node)
+
+    def read(self, data: Any) -> Floats:
+        """One solve's inputs, in a row that starts with the constant 1."""
         inputs = np.empty(len(self.params) + 1)
         inputs[0] = 1.0
-        for item, span in zip(self.inputs, self._spans, strict=True):
-            value = item.read(data)
+        for span, read, name in self._readers:
+            value = read(data)
             try:
                 inputs[span] = value if type(value) is float else np.asarray(value).ravel()
             except ValueError:
-                raise MarketError(f"input {item.name!r} changed its size to {np.shape(value)}") from None
-        if np.count_nonzero(np.isnan(inputs)):
-            bad = next(
-                i.name for i, s in zip(self.inputs, self._spans, strict=True) if np.isnan(inputs[s]).any()
-            )
-            raise MarketError(f"input {bad!r} of {self.model.name} holds NaN")
-        values = self._map @ inputs
+                raise MarketError(f"input {name!r} changed its size to {np.shape(value)}") from None
+        if (gaps := np.isnan(inputs)).any():
+            name = next(name for span, _, name in self._readers if gaps[span].any())
+            raise MarketError(f"input {name!r} of {self.model.name} holds NaN")
+        return inputs
+
+    def read_many(self, data: Any, shape: tuple[int, ...]) -> Floats:
+        """By input and solve. Each input's first axes, if it has more than its own, broadcast to `shape`."""
+        inputs = np.empty((len(self.params) + 1, *shape))
+        inputs[0] = 1.0
+        by_solve = np.moveaxis(inputs, 0, -1)
+        for name, item in self.inputs.items():
+            value, span = np.asarray(item.read(data)), self.spans[name]
+            by_solve[..., span] = value.reshape(*value.shape[: value.ndim - len(item.shape)], len(item.param))
+        return inputs.reshape(len(inputs), -1)
+
+    def numbers(self, inputs: Floats) -> Numbers:
+        values = self.table @ inputs
         if self._nonlinear:
             self.set_params(inputs)
             for k, expression in self._nonlinear:
@@ -144,19 +178,33 @@ class Compiled:
         n = len(self.variables)
         size = n + len(self.constraints)
         lower, upper = values[n : n + size], values[n + size : n + 2 * size]
-        return Numbers(inputs, values[:n], lower, upper, values[n + 2 * size :])
+        return Numbers(inputs, values[:n], lower, upper, values[n + 2 * size : -1], values[-1])
+
+    def matrix(self, entries: Floats | None = None) -> sparse.csr_array:
+        if entries is None or not len(entries):
+            return self._fixed
+        return self._fixed + sparse.csr_array((entries, tuple(self.varying.T)), shape=self._fixed.shape)
+
+    def equals(self, other: "Compiled", data: Any) -> bool:
+        """Whether the two are the same program for this data."""
+        own, theirs = self.numbers(self.read(data)), other.numbers(other.read(data))
+        same = all(
+            np.array_equal(getattr(own, name), getattr(theirs, name)) for name in ("cost", "lower", "upper")
+        )
+        return same and not (self.matrix(own.entries) != other.matrix(theirs.entries)).nnz
 
     def set_params(self, inputs: Floats) -> None:
         """Write one solve's inputs into the Pyomo model."""
         for param, value in zip(self.params, inputs[1:].tolist(), strict=True):
             param.set_value(value)
 
-    def locate(self, variable: Any) -> Indices:
-        """The columns of an indexed variable."""
-        return np.array([self.column_of[id(item)] for item in variable.values()], np.intp)
+    def locate(self, variables: Any) -> Indices:
+        """The columns of an indexed variable, or of a list of variables."""
+        items = variables if isinstance(variables, list) else variables.values()
+        return np.array([self._column_of[id(item)] for item in items], np.intp)
 
 
-def _enumerate(model: Auction, kind: Any) -> tuple[list[Any], dict[str, slice]]:
+def _enumerate(model: Model, kind: Any) -> tuple[list[Any], dict[str, slice]]:
     items: list[Any] = []
     spans = {}
     for component in model.component_objects(kind, active=True):

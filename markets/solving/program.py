@@ -1,128 +1,175 @@
-"""One auction, compiled once and solved hour after hour."""
+"""One model, compiled once and solved hour after hour."""
 
 import warnings
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
-from tieline.markets.auction import Auction, Data, TieRule
 from tieline.markets.errors import MarketError
-from tieline.markets.outcomes import Shortfall
-from tieline.markets.solution import Solution
 from tieline.markets.solving.compiler import Compiled, Numbers
 from tieline.markets.solving.highs import WarmLP
+from tieline.markets.solving.integer import Effort, IntegerSearch, relative_gap
+from tieline.markets.solving.model import Model, TieRule
 from tieline.markets.solving.ties import Level, break_ties
 from tieline.networks.network import Floats, Indices
 
 TOLERANCE_MW = 1e-6
+FEW_ENTRIES = 200
+"""If more of the matrix than this has changed, it is quicker to load it anew."""
+
+
+@dataclass(slots=True)
+class Optimum:
+    """`values` by column and `duals` by row.
+
+    Attributes:
+        has_shortfalls: whether the shortfall variables were needed.
+        gap: the proven relative distance from the least cost; 0 without whole variables.
+        is_proven: False if time ran out before the asked gap.
+        stage_duals: for each second stage, by constraint name, scenario and row, times the probability.
+    """
+
+    compiled: Compiled
+    values: Floats
+    duals: Floats
+    has_shortfalls: bool
+    gap: float
+    is_proven: bool
+    stage_duals: list[dict[str, Floats]] = field(default_factory=list)
 
 
 class Program:
-    """Solves an auction in a warm HiGHS.
+    """Solves a model in a warm HiGHS.
 
     The shortfall variables are first held at 0, so they never alter a feasible hour.
     """
 
-    def __init__(self, model: Auction) -> None:
-        self.model = model
+    def __init__(self, model: Model, effort: Effort) -> None:
+        self.model, self._effort = model, effort
         self.compiled = compiled = Compiled(model)
-        declared = model.declared
-        self._slacks = [(slack, compiled.locate(slack.variable)) for slack in declared.slacks]
-        self._slack_columns = _join([columns for _, columns in self._slacks])
-        pairs = [[compiled.column_of[id(variable)] for variable in pair] for pair in declared.one_way]
-        self._one_way: Indices = np.array(pairs, np.intp).reshape(-1, 2)
         self._levels = []
-        for _, group in groupby(sorted(declared.ties, key=lambda rule: rule.rank), lambda rule: rule.rank):
+        ties = sorted(model.declared.ties, key=lambda rule: rule.rank)
+        for _, group in groupby(ties, lambda rule: rule.rank):
             rules = [(rule, compiled.locate(rule.variable)) for rule in group]
-            self._levels.append((rules, _join([columns for _, columns in rules])))
+            self._levels.append((rules, np.concatenate([columns for _, columns in rules])))
         self._lp: WarmLP | None = None
+        self._entries = np.zeros(0)
 
     def reset(self) -> None:
         """Forget every earlier solve."""
         self._lp = None
 
-    def solve(self, data: Data) -> Solution:
-        numbers = self.compiled.numbers(data)
-        lp = self._load(numbers, self._without_shortfalls(numbers))
-        if self._optimize(lp, data):
-            return self._solution(lp, data)
-        lp = self._load(numbers, numbers.upper)
-        if not self._optimize(lp, data):
-            raise MarketError(f"{self.model.name} is infeasible, even with shortfalls")
-        return self._solution(lp, data, self._shortfalls(lp.value, data))
+    def solve(self, data: Any) -> Optimum:
+        numbers = self.compiled.numbers(self.compiled.read(data))
+        closed = numbers.upper.copy()
+        closed[self.compiled.slacks] = 0.0
+        try:
+            for upper in (closed, numbers.upper):
+                self._gap, self._is_proven = 0.0, True
+                lp = self._load(numbers, upper, data)
+                if self._optimize(lp, numbers.offset, data):
+                    return self._optimum(lp, has_shortfalls=upper is not closed)
+        except BaseException:
+            self.reset()  # After Ctrl-C, the solver may still be running.
+            raise
+        raise MarketError(f"{self.model.name} is infeasible, even with shortfalls")
 
-    def _without_shortfalls(self, numbers: Numbers) -> Floats:
-        upper = numbers.upper.copy()
-        upper[self._slack_columns] = 0.0
-        return upper
-
-    def _load(self, numbers: Numbers, upper: Floats) -> WarmLP:
+    def _load(self, numbers: Numbers, upper: Floats, data: Any) -> WarmLP:
+        if len(numbers.entries):
+            self._change_entries(numbers.entries)
         if self._lp is None:
-            self._lp = WarmLP(self.compiled.matrix, numbers.cost, numbers.lower, upper)
+            self._lp = WarmLP(self.compiled.matrix(numbers.entries), numbers.cost, numbers.lower, upper)
         else:
             self._lp.set_cost(numbers.cost)
             self._lp.set_bounds(numbers.lower, upper)
-        for (row, column), value in zip(self.compiled.varying_entries, numbers.entries, strict=True):
-            self._lp.highs.changeCoeff(row, column, value)
         return self._lp
 
-    def _optimize(self, lp: WarmLP, data: Data) -> bool:
-        """Leave the chosen optimum in `lp`. Whole variables and directions are fixed before pricing."""
-        integers, one_way = self.compiled.integers, self._one_way
-        if not len(integers):
-            if not self._run(lp):
-                return False
-            self._break_ties(lp, data)
-            if not len(one_way) or lp.value[one_way].min(axis=1).max() <= TOLERANCE_MW:
-                return True
-        # A lossy link can burn energy by running both ways, which pays when prices are negative.
-        value = lp.solve_integer(integers, one_way)
-        if value is None:
-            return False
-        lower, upper = lp.lower.copy(), lp.upper.copy()
-        lower[integers] = upper[integers] = np.round(value[integers])
-        upper[one_way[np.arange(len(one_way)), value[one_way].argmin(axis=1)]] = 0.0
-        lp.set_bounds(lower, upper)
-        if not self._run(lp):
-            return False
-        self._break_ties(lp, data)
-        return True
+    def _change_entries(self, entries: Floats) -> None:
+        if self._lp is not None:
+            changed = np.flatnonzero(entries != self._entries)
+            if len(changed) > FEW_ENTRIES:
+                self._lp = None
+            else:
+                for (row, column), value in zip(
+                    self.compiled.varying[changed], entries[changed], strict=True
+                ):
+                    self._lp.highs.changeCoeff(row, column, value)
+        self._entries = entries
 
-    def _run(self, lp: WarmLP) -> bool:
+    def _optimize(self, lp: WarmLP, offset: float, data: Any) -> bool:
+        """Leave the chosen optimum in `lp`. Whole variables and directions are fixed before pricing."""
+        integers, one_way = self.compiled.integers, self.compiled.one_way
+        limits = lp.lower[: lp.n], lp.upper[: lp.n]
+        if len(integers) and not self._fix_whole(lp, limits, offset, one_way[:0]):
+            return False
+        if not self._settle(lp, data):
+            return False
+        if not len(one_way) or lp.value[one_way].min(axis=1).max() <= TOLERANCE_MW:
+            return True
+        # A lossy link can burn energy by running both ways, which pays when prices are negative.
+        return self._fix_whole(lp, limits, offset, one_way) and self._settle(lp, data)
+
+    def _fix_whole(self, lp: WarmLP, limits: tuple[Floats, Floats], offset: float, one_way: Indices) -> bool:
+        """A solve with the whole variables fixed may add cuts. The search is then repeated with them."""
+        integers = self.compiled.integers
+        search, best = IntegerSearch(integers, one_way, offset, self._effort), None
+        self._bound_columns(lp, *limits)
+        if not self._run(lp, search.gap / 10):
+            return False
+        while True:
+            found = search.run(lp, None if best is None or len(one_way) else best[1])
+            if found is None:
+                return False
+            lower, upper, rows = limits[0].copy(), limits[1].copy(), len(lp.lower)
+            lower[integers] = upper[integers] = np.round(found[integers])
+            upper[one_way[np.arange(len(one_way)), found[one_way].argmin(axis=1)]] = 0.0
+            self._bound_columns(lp, lower, upper)
+            if self._run(lp) and (best is None or lp.objective + offset < best[0]):
+                best = lp.objective + offset, lp.value[: lp.n], lower, upper
+            is_final = len(lp.lower) == rows
+            if best is None and is_final:
+                return False
+            if best is not None:
+                self._gap = relative_gap(best[0], search.bound)
+                self._is_proven = self._gap <= search.gap + 1e-7 or not search.is_overdue
+                if is_final or self._gap <= search.gap or search.is_overdue:
+                    if best[2] is not lower:
+                        self._bound_columns(lp, *best[2:])
+                    return True
+            self._bound_columns(lp, *limits)
+            if not lp.run():
+                return False
+
+    def _bound_columns(self, lp: WarmLP, lower: Floats, upper: Floats) -> None:
+        lp.set_bounds(np.concatenate([lower, lp.lower[lp.n :]]), np.concatenate([upper, lp.upper[lp.n :]]))
+
+    def _run(self, lp: WarmLP, gap: float = 0.0) -> bool:
+        """Solve the linear program, to within `gap` if that is quicker."""
         return lp.solved or lp.run()
 
-    def _break_ties(self, lp: WarmLP, data: Data) -> None:
-        directions = lp.free_directions() if self._levels else None
-        if directions is None:
-            return
+    def _settle(self, lp: WarmLP, data: Any) -> bool:
+        """Solve, and break the ties."""
+        if not self._run(lp):
+            return False
         levels = (Level(columns, partial(_terms, rules, data)) for rules, columns in self._levels)
-        chosen = break_ties(lp.value, lp.lower, lp.upper, directions, levels)
+        chosen = break_ties(lp, levels) if self._levels else lp.value
         if chosen is None:
             message = f"{self.model.name}: a tie could not be broken by rule; kept the solver's optimum"
             warnings.warn(message, stacklevel=1)
         else:
             lp.value = chosen
+        return True
 
-    def _shortfalls(self, value: Floats, data: Data) -> tuple[Shortfall, ...]:
-        return tuple(
-            Shortfall(floor=slack.floor, kind=slack.kind, place=place, mw=mw, price=slack.price(data))
-            for slack, columns in self._slacks
-            for place, mw in zip(slack.places, value[columns].tolist(), strict=True)
-            if mw > TOLERANCE_MW
-        )
-
-    def _solution(self, lp: WarmLP, data: Data, shortfalls: tuple[Shortfall, ...] = ()) -> Solution:
+    def _optimum(self, lp: WarmLP, *, has_shortfalls: bool) -> Optimum:
         n = lp.n
-        value = np.minimum(np.maximum(lp.value[:n], lp.lower[:n]), lp.upper[:n])
-        return Solution(self.compiled, data, value, lp.dual[n:], shortfalls)
+        values = np.minimum(np.maximum(lp.value[:n], lp.lower[:n]), lp.upper[:n])
+        return Optimum(self.compiled, values, lp.dual[n:], has_shortfalls, self._gap, self._is_proven)
 
 
-def _join(arrays: list[Indices]) -> Indices:
-    return np.concatenate([np.zeros(0, np.intp), *arrays])
-
-
-def _terms(rules: list[tuple[TieRule, Indices]], data: Data) -> tuple[Floats, Floats]:
+def _terms(rules: list[tuple[TieRule, Indices]], data: Any) -> tuple[Floats, Floats]:
     size, target = np.empty((2, sum(len(columns) for _, columns in rules)))
     start = 0
     for rule, columns in rules:

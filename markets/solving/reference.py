@@ -1,51 +1,42 @@
 """The plain way: hand the whole Pyomo model to any Pyomo solver."""
 
+from typing import Any
+
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import TerminationCondition
 
-from tieline.markets.auction import Auction, Data, Formulation, build
 from tieline.markets.errors import MarketError
-from tieline.markets.outcomes import Shortfall
-from tieline.markets.solution import Solution
-from tieline.markets.solving.compiler import Compiled, Numbers
+from tieline.markets.solving.compiler import Numbers
 from tieline.markets.solving.highs import WarmLP
-from tieline.markets.solving.program import Program
+from tieline.markets.solving.integer import Effort
+from tieline.markets.solving.model import Model
+from tieline.markets.solving.program import Optimum, Program
 from tieline.networks.network import Floats
 
 AGREEMENT = 1e-6
 INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
 
 
-def plain_model(formulation: Formulation, data: Data, *, shortfalls: bool) -> Auction:
-    """The whole Pyomo model, with this solve's numbers in it."""
-    model = build(formulation, data, decompose=False)
-    compiled = Compiled(model)
-    compiled.set_params(compiled.numbers(data).inputs)
-    for slack in () if shortfalls else model.declared.slacks:
-        slack.variable.fix(0.0)
-    return model
-
-
 class ReferenceProgram(Program):
     """The named solver finds the least cost and the prices.
 
     The tie rules need a basis, which Pyomo does not pass back. So HiGHS solves the same whole model,
-    must reach the same cost, and chooses among the optima.
+    must reach the same cost, and chooses among the optima. It also finds any whole values.
     """
 
-    def __init__(self, model: Auction, solver: str) -> None:
-        super().__init__(model)
+    def __init__(self, model: Model, effort: Effort, solver: str) -> None:
+        super().__init__(model, effort)
         self._solver = solver
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         for column in self.compiled.integers:
             self.compiled.variables[column].domain = pyo.Reals
 
-    def _load(self, numbers: Numbers, upper: Floats) -> WarmLP:
+    def _load(self, numbers: Numbers, upper: Floats, data: Any) -> WarmLP:
         self.compiled.set_params(numbers.inputs)
-        return super()._load(numbers, upper)
+        return super()._load(numbers, upper, data)
 
-    def _run(self, lp: WarmLP) -> bool:
+    def _run(self, lp: WarmLP, gap: float = 0.0) -> bool:
         compiled, n = self.compiled, lp.n
         for variable, low, high in zip(compiled.variables, lp.lower[:n], lp.upper[:n], strict=True):
             variable.bounds = (None if np.isinf(low) else float(low), None if np.isinf(high) else float(high))
@@ -67,6 +58,6 @@ class ReferenceProgram(Program):
             raise MarketError(f"solver {self._solver!r} and HiGHS disagree on the cost of {self.model.name}")
         return True
 
-    def _solution(self, lp: WarmLP, data: Data, shortfalls: tuple[Shortfall, ...] = ()) -> Solution:
+    def _optimum(self, lp: WarmLP, *, has_shortfalls: bool) -> Optimum:
         lp.dual[lp.n :] = [self.model.dual.get(row, 0.0) for row in self.compiled.constraints]
-        return super()._solution(lp, data, shortfalls)
+        return super()._optimum(lp, has_shortfalls=has_shortfalls)

@@ -1,7 +1,8 @@
 """Choose one solution among equally cheap ones, whatever vertex the solver stopped at.
 
-The optimal solutions are `value + directions @ z` within the bounds. Each level in turn minimizes
-a weighted sum of squares over what the levels before it left free.
+Each level in turn minimizes a weighted sum of squares over the optima that the levels before it left.
+With few ties those are `value + directions @ z` within the bounds, a small, dense program for DAQP.
+With many, PIQP takes the sparse equations themselves.
 """
 
 from collections.abc import Callable, Iterable
@@ -9,10 +10,15 @@ from dataclasses import dataclass
 
 import daqp
 import numpy as np
+import piqp
+from scipy import sparse
 
+from tieline.markets.solving.highs import WarmLP
+from tieline.markets.solving.interrupts import interruptibly
 from tieline.networks.network import Floats, Indices, Mask
 
 NOISE = 1e-9
+FEW_TIES = 60
 PROXIMAL_STEPS = 30
 ATTEMPTS = (1e-4, 1e-10), (1e-2, 1e-10), (1e-2, 1e-8), (1e-4, 1e-8), (1e-2, 1e-6), (1e-4, 1e-6), (1.0, 1e-6)
 """Proximal weights and tolerances, tried in turn. A heavier weight takes more steps, but is steadier."""
@@ -27,10 +33,65 @@ class Level:
     """The size and the target."""
 
 
-def break_ties(
+def break_ties(lp: WarmLP, levels: Iterable[Level]) -> Floats | None:
+    """The chosen solution, or None if a quadratic program could not be solved."""
+    tied, basic = lp.tied()
+    if not len(tied):
+        return lp.value
+    if len(tied) <= FEW_TIES:
+        return _along_edges(lp.value, lp.lower, lp.upper, lp.directions(tied, basic), levels)
+    return _over_face(lp.value, lp.lower, lp.upper, *lp.face(tied, basic), levels)
+
+
+def _over_face(
+    value: Floats,
+    lower: Floats,
+    upper: Floats,
+    moving: Indices,
+    equations: sparse.csc_array,
+    levels: Iterable[Level],
+) -> Floats | None:
+    """Each level solves for a change, so that 0 is feasible whatever error the level before it left."""
+    value = value.copy()
+    for level in levels:
+        place = np.full(len(value), -1)
+        place[moving] = np.arange(len(moving))
+        counted = place[level.columns] >= 0
+        if not counted.any():
+            continue
+        (size, target), own, now = level.terms(), place[level.columns[counted]], value[moving]
+        weight, slope = np.zeros((2, len(moving)))
+        size = np.maximum(size[counted], 1e-6)
+        weight[own] = np.median(size) / size
+        slope[own] = weight[own] * (now[own] - target[counted])
+        rows = sparse.csc_matrix(equations[np.unique(equations.indices)])
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = NOISE
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-13
+        solver.setup(
+            sparse.csc_matrix(sparse.diags_array(weight)),
+            slope,
+            rows,
+            np.zeros(rows.shape[0]),
+            x_l=np.minimum(lower[moving] - now, 0.0) - NOISE,
+            x_u=np.maximum(upper[moving] - now, 0.0) + NOISE,
+        )
+        interruptibly(solver.solve, is_long=len(moving) > 5000)
+        chosen = now + solver.result.x
+        outside = np.maximum(chosen - upper[moving], lower[moving] - chosen)
+        if not max(np.abs(rows @ solver.result.x).max(initial=0.0), outside.max()) < 1e-6:
+            return None
+        value[moving] = chosen
+        left = np.flatnonzero(weight == 0)
+        moving, equations = moving[left], equations[:, left]
+    for bound in (lower, upper):  # An interior point stops just short of the bounds.
+        value = np.where(np.abs(value - bound) < 1e-7, bound, value)
+    return value
+
+
+def _along_edges(
     value: Floats, lower: Floats, upper: Floats, directions: Floats, levels: Iterable[Level]
 ) -> Floats | None:
-    """The chosen solution, or None if the quadratic program could not be solved."""
     value, moves = value.copy(), _moves(directions)
     for level in levels:
         counted = moves[level.columns]

@@ -76,7 +76,7 @@ def test_a_shortfall_is_recorded_under_any_label():
         m.need = pyo.Constraint(expr=sum(m.reserve_up.values()) + missing[0] >= 70)
 
     def clear(market, offers):
-        reserves = market.solve(own_product, offers).reserves()
+        reserves = market.solve(own_product, offers).reserves(price=0)
         return market.solve(energy_auction, offers, reserves=reserves).schedule()
 
     with pytest.raises(ShortfallError, match=r"aFRR: up of 30 MW at system$"):
@@ -110,3 +110,100 @@ def test_a_share_outside_its_range_is_named():
     model.tso.reserve_share[:] = 15
     with pytest.raises(ValueError, match="expected shares from 0 to 1"):
         model.step()
+
+
+def capped(m, cap):
+    energy_only(m)
+    m.cap = pyo.Constraint(expr=m.output[0] <= cap)
+
+
+class Shrinking(Design):
+    def __init__(self):
+        self.limits = {"mw": 90.0}
+
+    def auction(self, m):
+        capped(m, self.limits["mw"])
+
+    def clear(self, market):
+        self.limits["mw"] -= 10
+        return market.solve(self.auction, market.open_gate(energy=True)).schedule()
+
+
+class ShrinkingByInput(Shrinking):
+    def auction(self, m):
+        capped(m, m.input("cap", lambda _: self.limits["mw"]))
+
+
+def test_a_formulation_that_reads_an_attribute_which_changes_is_refused():
+    with pytest.raises(MarketError, match=r"reads self.limits\['mw'\], which has changed.*m.input"):
+        run(CASE, Shrinking, hours=2)
+    assert column(run(CASE, ShrinkingByInput, hours=3).agents, "schedule_mw", agent="cheap") == approx(
+        [80, 70, 60]
+    )
+
+
+def test_so_is_one_that_reads_a_closure_which_changes():
+    cap = np.array([90.0])
+
+    def auction(m):
+        capped(m, cap[0])
+
+    def clear(market, offers):
+        cap[0] -= market.hour
+        return market.solve(auction, offers).schedule()
+
+    with pytest.raises(MarketError, match="reads cap, which has changed"):
+        run(CASE, design(clear), hours=2)
+
+
+def test_a_change_that_leaves_the_model_as_it_is_does_no_harm():
+    builds = []
+
+    def auction(m):
+        builds.append(1)
+        energy_only(m)
+
+    mine = design(lambda market, offers: market.solve(auction, offers).schedule())
+    assert run(CASE, mine, hours=3).costs["total"].item() == approx(3 * 1600)
+    assert len(builds) == 1
+
+
+@pytest.mark.parametrize("read", [pyo.value, lambda cap: cap.value, lambda cap: pyo.value(2 * cap)])
+def test_the_value_of_an_input_is_refused(read, capsys):
+    def auction(m):
+        capped(m, read(m.input("cap")))
+
+    with pytest.raises(MarketError, match=r"takes the value of an input.*use the input itself"):
+        run(CASE, design(lambda market, offers: market.solve(auction, offers, cap=50).schedule()), hours=1)
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("order", "message"),
+    [
+        ("energy_offers energy_balance power_flow", r"energy_balance needs blocks.power_flow\(m\)"),
+        ("reserve_offers headroom energy_offers", "headroom needs blocks.energy_offers"),
+        ("area_requirements reserve_offers", "area_requirements needs blocks.reserve_offers"),
+        ("reserve_offers exchange_limits area_requirements", "exchange_limits needs blocks.area_req"),
+        ("energy_offers reserve_offers expected_balancing headroom", "needs blocks.headroom"),
+        ("energy_offers power_flow energy_balance power_flow", "makes `inflow` twice"),
+        ("energy_offers power_flow energy_balance energy_offers", "makes `output` twice"),
+    ],
+)
+def test_blocks_in_an_order_that_would_drop_a_term_are_refused(order, message):
+    def auction(m):
+        for name in order.split():
+            getattr(blocks, name)(m)
+
+    with pytest.raises(MarketError, match=message):
+        run(CASE, design(lambda market, offers: market.solve(auction, offers).schedule()), hours=1)
+
+
+def test_reserve_that_nothing_prices_is_warned_of():
+    def auction(m):
+        energy_only(m)
+        blocks.reserve_offers(m)
+        m.need = pyo.Constraint(expr=m.reserve_up[1] >= 5)
+
+    with pytest.warns(UserWarning, match=r"its price is 0; set one with solution.reserves\(price="):
+        run(CASE, design(lambda market, offers: market.solve(auction, offers).schedule()), hours=1)

@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 from tieline.agents import Generator
 from tieline.markets import MarketError
 from tieline.markets.designs import Stochastic
-from tieline.markets.solving.batch_simplex import BatchSimplex
+from tieline.markets.solving.dual_simplex import INFEASIBLE, SOLVED, solve_all
 from tieline.networks import Network
 from tieline.simulations import MarketModel, evaluate, export_models, load_case
 
@@ -104,17 +104,17 @@ def test_the_batch_simplex_agrees_with_scipy(seed):
     cost, rows = rng.integers(-3, 9, 9).astype(float), rng.integers(-2, 3, (4, 9)).astype(float)
     upper, low = rng.integers(0, 6, (6, 9)).astype(float), rng.integers(-6, 6, (6, 4)).astype(float)
     high = low + rng.integers(0, 4, low.shape)
-    simplex = BatchSimplex(cost, 0 * upper, upper)
-    for part in (slice(0, 2), slice(2, 4)):
-        simplex.add_rows(rows[part], low[:, part], high[:, part])
-        simplex.solve()
+    lower = np.vstack([0 * upper.T, low.T])
+    costs = np.append(cost, np.zeros(4))[:, None] + 0 * lower
+    columns, upper_bounds = np.vstack([rows.T, -np.eye(4)]), np.vstack([upper.T, high.T])
+    x, _, status = solve_all(*map(np.ascontiguousarray, (columns, costs, lower, upper_bounds)))
     for k in range(6):
         answer = linprog(
             cost, np.vstack([rows, -rows]), [*high[k], *-low[k]], bounds=[(0, u) for u in upper[k]]
         )
-        assert simplex.failed[k] == (not answer.success)
+        assert status[k] == (SOLVED if answer.success else INFEASIBLE)
         if answer.success:
-            assert cost @ simplex.x[k] == pytest.approx(answer.fun, abs=1e-7)
+            assert cost @ x[:9, k] == pytest.approx(answer.fun, abs=1e-7)
 
 
 @pytest.mark.parametrize("format", ["lp", "mps"])
@@ -144,7 +144,7 @@ def test_a_solver_that_stalls_is_replaced_and_the_hour_costs_the_same():
     stalled, sound = (MarketModel("two-area-week", "stochastic") for _ in range(2))
     for model in (stalled, sound):
         model.step()
-    for program in stalled.engine._programs.values():
+    for program in stalled.engine.programs.values():
         program._lp.highs.setOptionValue("simplex_iteration_limit", 0)
     for _ in range(3):
         stalled.step()

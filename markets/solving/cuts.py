@@ -1,0 +1,143 @@
+"""Lower bounds on the cost of one second stage, as linear functions of the first stage."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from tieline.markets.solving.batch import Batch
+from tieline.markets.solving.compiler import Compiled
+from tieline.markets.solving.model import SecondStage
+from tieline.networks.network import Floats, Indices, Mask
+
+SLACK_DOLLARS = 2e-7
+"""Twice what HiGHS lets a row be violated by."""
+
+
+@dataclass(slots=True)
+class Cuts:
+    """By cut: `cost[group] >= constant + slope·x`, or `0 >= ...` for one that only keeps a scenario feasible.
+
+    `duals` are by cut, member of the group and row of the second stage. By weak duality any duals give a
+    valid cut, whatever the inputs, so they can be used again in the next hour.
+    """
+
+    group: Indices
+    is_cost: Mask
+    duals: Floats
+    constant: Floats
+    slope: Floats
+
+    def __len__(self) -> int:
+        return len(self.group)
+
+    def __getitem__(self, chosen: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+
+class Cutter:
+    """Solves a stage's scenarios for a first-stage solution, and turns their duals into cuts.
+
+    Attributes:
+        columns: the first-stage columns that a slope is by.
+        cost_columns, share: each group's cost variable, and its probability.
+        runs_both_ways: whether a scenario broke a one-way pair when they were last solved.
+    """
+
+    def __init__(self, stage: SecondStage, first: Compiled, batch: Batch) -> None:
+        self._stage, self._batch, second = stage, batch, batch.compiled
+        self.cost_columns = first.locate(stage.cost)
+        self._linked = np.array([second.spans[name].start + k for name, k, _ in stage.links], np.intp)
+        self._sources = first.locate([variable for *_, variable in stage.links])
+        self.columns, column = np.unique(self._sources, return_inverse=True)
+        links, (rows, n) = np.arange(len(column)), batch.matrix.shape
+        self._gather = _compact(sparse.csr_array((np.ones(len(links)), (column, links))))
+        self._to_reduced = _compact(sparse.vstack([-batch.matrix.T, sparse.eye_array(rows)], format="csr"))
+        bounds = second.table[n : 3 * n + 2 * rows].copy()
+        bounds.data[np.isinf(bounds.data)] = 0.0  # There the reduced cost is 0, or the variable is held at 0.
+        self._to_inputs = _compact(sparse.csr_array(bounds.T))
+        self.runs_both_ways = False
+
+    def load(self, data: Any, is_open: Mask) -> None:
+        """Read a solve's scenarios. First-stage columns that are not open are 0, and get no slope."""
+        stage, second = self._stage, self._batch.compiled
+        self._order = order = stage.order(data)
+        count, groups = len(order), len(self.cost_columns)
+        self._inputs = second.read_many(stage.data(data), (count,))[:, order]
+        self._factor = self._inputs[self._linked] * is_open[self._sources, None]
+        self._inputs[self._linked] = 0.0
+        self._cost = second.numbers(self._inputs).cost
+        starts = np.arange(groups + 1) * count // groups
+        places = starts[:-1, None] + np.arange(np.diff(starts).max())
+        self._members = np.minimum(places, count - 1)
+        weight = stage.probability(data)[order][self._members] * (places < starts[1:, None])
+        self.share = weight.sum(axis=1)
+        self._weight = weight / self.share[:, None]
+
+    def first_cuts(self) -> Cuts:
+        """Weak ones, which only keep the first solve bounded."""
+        groups = len(self._members)
+        duals = np.zeros((*self._members.shape, self._batch.matrix.shape[0]))
+        return self.cuts(np.arange(groups), np.ones(groups, bool), duals)
+
+    def cuts(self, group: Indices, is_cost: Mask, duals: Floats) -> Cuts:
+        scenario, size = self._members[group].ravel(), self._members.shape[1]
+        reduced = self._to_reduced @ duals.reshape(len(scenario), -1).T
+        reduced[: len(self._cost)] += self._cost[:, scenario] * is_cost.repeat(size)
+        gradient = self._to_inputs @ np.concatenate([np.maximum(reduced, 0.0), np.minimum(reduced, 0.0)])
+        constant = np.einsum("ps,ps->s", gradient, self._inputs[:, scenario])
+        slope = (self._gather @ (gradient[self._linked] * self._factor[:, scenario])).T
+        if size > 1:
+            weight = self._weights(group, is_cost)
+            constant = (constant.reshape(weight.shape) * weight).sum(axis=1)
+            slope = np.einsum("cmx,cm->cx", slope.reshape(*weight.shape, -1), weight)
+        return Cuts(group, is_cost, duals, constant, slope)
+
+    def _weights(self, group: Indices, is_cost: Mask) -> Floats:
+        weight = self._weight[group]
+        return np.where(is_cost[:, None], weight, weight > 0)
+
+    def violated(self, x: Floats, gap: float) -> Cuts:
+        """The cuts that this first-stage solution breaks, by more than `gap` of their group's cost."""
+        batch, inputs = self._batch, self._inputs.copy()
+        inputs[self._linked] = self._factor * x[self._sources, None]
+        numbers = batch.compiled.numbers(inputs)
+        np.maximum(numbers.upper, numbers.lower, out=numbers.upper)
+        solved = batch.solve(numbers)
+        is_cost, duals = np.ones(len(self._members), bool), solved.duals
+        if not solved.feasible.all():
+            short = np.flatnonzero(~solved.feasible)
+            cost = np.zeros((len(numbers.cost), len(short)))
+            cost[batch.compiled.slacks] = 1.0
+            missing = batch.solve_within(cost, numbers.lower[:, short], numbers.upper[:, short])
+            is_short = np.zeros(len(solved.feasible), bool)
+            is_short[short] = missing.values[batch.compiled.slacks].sum(axis=0) > 5 * SLACK_DOLLARS
+            if len(barely := short[~is_short[short]]):  # Within the first stage's tolerance.
+                arrays = numbers.cost, numbers.lower, numbers.upper
+                solved.update(barely, batch.solve_within(*(array[:, barely] for array in arrays)))
+            is_cost[:] = ~is_short[self._members].any(axis=1)
+            duals[:, self._members[~is_cost]] = 0.0
+            duals[:, is_short] = missing.duals[:, is_short[short]]
+        self.runs_both_ways = len(batch.compiled.one_way) > 0 and bool(batch.runs_both_ways(solved).any())
+        cuts = self.cuts(np.arange(len(is_cost)), is_cost, duals.T[self._members])
+        cost = cuts.constant + cuts.slope @ x[self.columns]
+        return cuts[cost - x[self.cost_columns] * is_cost > gap * np.abs(cost) + SLACK_DOLLARS]
+
+    def duals(self, cuts: Cuts, cut_duals: Floats) -> dict[str, Floats]:
+        """By constraint, scenario and row: the duals of its cuts, weighted by the cuts' own."""
+        weight = cut_duals[:, None] * self._weights(cuts.group, cuts.is_cost)
+        duals = np.zeros((len(self._order), cuts.duals.shape[2]))
+        np.add.at(duals, self._order[self._members[cuts.group]], weight[:, :, None] * cuts.duals)
+        return {name: duals[:, span] for name, span in self._batch.compiled.rows.items()}
+
+
+def _compact(matrix: sparse.csr_array) -> Any:
+    """A small matrix multiplies faster when it is dense."""
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] < 3000 else matrix

@@ -1,0 +1,33 @@
+"""Let Ctrl-C through while compiled code runs."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import Thread
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def interruptibly(work: Callable[[], T], *, is_long: bool, cancel: Callable[[], None] = lambda: None) -> T:
+    """Python handles a signal only between its own instructions, so long work gets a thread.
+
+    After Ctrl-C that thread is told to `cancel`, and left to end by itself.
+    """
+    if not is_long:
+        return work()
+    result: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    try:
+        while not wait([result], timeout=0.1).done:
+            pass
+    except BaseException:
+        cancel()
+        raise
+    return result.result()
