@@ -3,23 +3,30 @@
 from tieline.agents.assets import Asset, FlexibleDemand, Generator, Storage, WindFarm
 from tieline.agents.messages import Gate, Result
 from tieline.agents.participant import Participant, Strategy, Truthful
+from tieline.agents.policies import Fixed, Reliability
 from tieline.agents.strategies.learning import Learning
 from tieline.agents.strategies.market_power import Markup, Withholding
 from tieline.agents.strategies.opportunity_cost import OpportunityCost
 from tieline.agents.strategies.wind_quantile import WindQuantile
+from tieline.agents.tso import Outlook, Policy, SystemResult
 
 __all__ = [
     "Asset",
+    "Fixed",
     "FlexibleDemand",
     "Gate",
     "Generator",
     "Learning",
     "Markup",
     "OpportunityCost",
+    "Outlook",
     "Participant",
+    "Policy",
+    "Reliability",
     "Result",
     "Storage",
     "Strategy",
+    "SystemResult",
     "Truthful",
     "WindFarm",
     "WindQuantile",

@@ -1,20 +1,17 @@
 """A dispatchable unit."""
 
 from math import inf
-from typing import TYPE_CHECKING
+from typing import Any
 
 import mesa
 
 from tieline.agents.participant import Participant
 from tieline.markets import Offer
 
-if TYPE_CHECKING:
-    from tieline.agents.assets import Dispatchable, Generator
-
 OUT_OF_SERVICE = Offer()
 
 
-def reserve_terms(asset: "Dispatchable") -> dict[str, float]:
+def reserve_terms(asset: Any) -> dict[str, float]:
     names = "reserve_up_mw", "reserve_down_mw", "reserve_up_price", "reserve_down_price"
     return {name: getattr(asset, name) for name in names}
 
@@ -22,7 +19,7 @@ def reserve_terms(asset: "Dispatchable") -> dict[str, float]:
 class GeneratorAgent(Participant):
     """Its range narrows to what is available, and to what it can ramp to from its last output."""
 
-    def __init__(self, model: mesa.Model, asset: "Generator") -> None:
+    def __init__(self, model: mesa.Model, asset: Any) -> None:
         super().__init__(model, asset)
         self._curve = self._offer = Offer(
             blocks=asset.blocks or ((asset.capacity_mw - asset.minimum_mw, asset.price),),

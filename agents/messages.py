@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from tieline.markets import Reserves, Schedule
 from tieline.networks.network import Floats
 
-if TYPE_CHECKING:
-    from tieline.agents.participant import Participant
+
+class Trader(Protocol):
+    """A participant's place among the units and the buses."""
+
+    index: int
+    bus_index: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,8 @@ class Gate:
     Attributes:
         hour: hours since the start of the case.
         energy, reserve: whether this gate buys that product.
+        load_mw: the demand that the TSO has stated, by bus.
+        wind_mw: the mean forecast of all farms, by bus.
     """
 
     def __init__(
@@ -36,12 +42,15 @@ class Gate:
         reserve: bool,
         reserves: Reserves | None,
         schedule: Schedule | None,
+        load_mw: Floats,
+        wind_mw: Floats,
         price_forecast: Callable[[], Floats],
     ) -> None:
         self.hour, self.energy, self.reserve = hour, energy, reserve
+        self.load_mw, self.wind_mw = load_mw, wind_mw
         self._reserves, self._schedule, self._price_forecast = reserves, schedule, price_forecast
 
-    def awarded(self, agent: "Participant") -> Award:
+    def awarded(self, agent: Trader) -> Award:
         reserves, schedule = self._reserves, self._schedule
         return Award(
             energy_mw=None if schedule is None else float(schedule.output_mw[agent.index]),
@@ -49,7 +58,7 @@ class Gate:
             reserve_down_mw=None if reserves is None else float(reserves.down_mw[agent.index]),
         )
 
-    def expected_price(self, agent: "Participant") -> float:
+    def expected_price(self, agent: Trader) -> float:
         """The public forecast of the day-ahead price at the agent's bus, in $/MWh.
 
         It is the price of an energy-only market at true costs and mean wind, with storage idle.

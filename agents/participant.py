@@ -44,17 +44,17 @@ class Participant(mesa.Agent):
     shapes_price_forecast: ClassVar[bool] = True
 
     def __init__(self, model: mesa.Model, asset: Any) -> None:
-        super().__init__(model)
         self.asset = asset
         self.name: str = asset.name
         self.strategy: Strategy = Truthful()
         self.available_mw = inf
         self.index = self.bus_index = -1
+        super().__init__(model)  # The model reads the above as it registers the agent.
 
     @property
     def result(self) -> Result | None:
-        """The last hour's, or None in the first."""
-        return self.model._notices.result(self.index)
+        """The last hour's, or None in the agent's first."""
+        return self.model.notices.result(self)
 
     @cached_property
     def rng(self) -> np.random.Generator:

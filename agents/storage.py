@@ -1,7 +1,7 @@
 """Storage, which carries its charge from hour to hour."""
 
 from statistics import fmean
-from typing import TYPE_CHECKING
+from typing import Any
 
 import mesa
 
@@ -9,9 +9,6 @@ from tieline.agents.generator import reserve_terms
 from tieline.agents.messages import Gate, Result
 from tieline.agents.participant import Participant
 from tieline.markets import Offer
-
-if TYPE_CHECKING:
-    from tieline.agents.assets import Storage
 
 VALUE_SWING = 0.2
 """A stored MWh is worth this share more to an empty store than to a full one."""
@@ -25,7 +22,7 @@ class StorageAgent(Participant):
 
     shapes_price_forecast = False
 
-    def __init__(self, model: mesa.Model, asset: "Storage") -> None:
+    def __init__(self, model: mesa.Model, asset: Any) -> None:
         super().__init__(model, asset)
         self.stored_mwh: float = asset.initial_share * asset.energy_mwh
         self._prices: list[float] = []

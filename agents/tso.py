@@ -1,118 +1,150 @@
 """The system operator, who states the demand, the reserve requirements and the tie-lines' shares."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import mesa
 import numpy as np
+from numpy.typing import ArrayLike
 
-from tieline.agents.forecasting.distributions import SCORES, Forecast, look_up
-from tieline.agents.forecasting.portfolio import Portfolio
+from tieline.agents.forecasting.uncertainty import Prospect
+from tieline.markets import MarketError
 from tieline.markets.conditions import Scenarios
-from tieline.networks import Network
-from tieline.networks.network import Floats, Indices, read_only
+from tieline.networks.network import Floats, read_only
+
+
+class Outlook:
+    """What the TSO knows of an hour before the gates open. An `area` is a name, or None for the system.
+
+    Attributes:
+        hour: hours since the start of the case.
+        network: the grid.
+        load_mw: the load forecast, by bus.
+        capacity_mw: by line and direction.
+    """
+
+    def __init__(self, *, hour: int, prospect: Prospect, capacity_mw: Floats, fixed_mw: Floats) -> None:
+        self.hour, self.network = hour, prospect.network
+        self.load_mw, self.capacity_mw = read_only(prospect.load_mw), read_only(capacity_mw)
+        self._prospect, self._fixed_mw = prospect, fixed_mw
+
+    def error_mw(self, area: str | None, reliability: float | None = None) -> Floats:
+        """Equation (6): the up and down reserve that cover the forecast error at this reliability."""
+        level = self._prospect.uncertainty.reliability if reliability is None else reliability
+        return self._prospect.error_mw(self._index(area), level)
+
+    def fixed_mw(self, area: str | None) -> Floats:
+        """The case's own requirement, up and down; NaN where it gives none."""
+        return self._fixed_mw[-1 if area is None else self.network.areas.index(area)]
+
+    def _index(self, area: str | None) -> int | None:
+        return None if area is None else self.network.areas.index(area)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Uncertainty:
-    """What the TSO knows of forecast errors. The *sources* are the farms, then each area's load if it errs.
+class SystemResult:
+    """How an hour went for the system. Arrays are by area; those of reserve by area, up and down.
 
-    `area`, `spread_mw` and `correlation` are by source. `fixed_mw` holds the case's own requirements,
-    by area and then for the system, with NaN where equation (6) applies. `fixed_scenarios` are the
-    case's own probabilities and farm outputs.
+    `imbalance_mw` is supply less demand, against the schedule, before balancing. `profit` is the TSO's.
     """
 
-    area: Indices
-    spread_mw: Floats
-    correlation: Floats
-    load_error: float
-    reliability: float
-    fixed_mw: Floats
-    fixed_scenarios: tuple[Floats, Floats] | None
+    reserve_mw: Floats
+    reserve_price: Floats
+    imbalance_mw: Floats
+    lost_load_mw: Floats
+    spill_mw: Floats
+    shortfall_mw: float
+    profit: float
 
-    @cached_property
-    def portfolios(self) -> list[tuple[Indices, Portfolio]]:
-        """Each area's sources, then all of them."""
-        groups = [np.flatnonzero(self.area == area) for area in range(len(self.fixed_mw) - 1)]
-        return [
-            (
-                group,
-                Portfolio(self.correlation[np.ix_(group, group)], self.spread_mw[group], self.reliability),
-            )
-            for group in [*groups, np.arange(len(self.area))]
-        ]
+
+class Policy:
+    """How the TSO decides. Override what you need; each episode gets its own copy, so it may keep state."""
+
+    def demand_mw(self, tso: "TSOAgent", outlook: Outlook) -> ArrayLike:
+        """What the day-ahead market is to buy, by bus."""
+        return outlook.load_mw
+
+    def requirement_mw(self, tso: "TSOAgent", outlook: Outlook, area: str | None) -> ArrayLike:
+        """Up and down reserve for an area, or for the system if that is None."""
+        fixed = outlook.fixed_mw(area)
+        gaps = np.isnan(fixed)
+        return np.where(gaps, outlook.error_mw(area), fixed) if gaps.any() else fixed
+
+    def reserve_share(self, tso: "TSOAgent", outlook: Outlook) -> ArrayLike:
+        """X, by line."""
+        return tso.reserve_share
+
+    def learn(self, tso: "TSOAgent", result: SystemResult) -> None:
+        """Called once an hour, after settlement."""
 
 
 class TSOAgent(mesa.Agent):
-    """`reserve_share` is X by line, in the network's order. It may be changed between hours."""
+    """It submits a statement for each hour, as its `policy` decides.
 
-    def __init__(self, model: mesa.Model, reserve_share: Floats) -> None:
+    Attributes:
+        reserve_share: X by line, in the network's order. It may be changed between hours.
+    """
+
+    def __init__(self, model: mesa.Model, policy: Policy, reserve_share: Floats) -> None:
+        self.name, self.policy, self.reserve_share = "TSO", policy, reserve_share.copy()
         super().__init__(model)
-        self.name = "TSO"
-        self.reserve_share = reserve_share.copy()
+
+    @property
+    def last_hour(self) -> SystemResult | None:
+        """None in the first."""
+        return self.model.notices.result(self)
+
+    def submit(self, outlook: Outlook, scenarios: Callable[[], Scenarios]) -> "Statement":
+        return Statement(self, outlook, scenarios)
 
 
 class Statement:
-    """The TSO's outlook for one hour. Requirements and scenarios are worked out only if a design asks."""
+    """Requirements and scenarios are worked out only if a design asks for them."""
 
-    def __init__(
-        self,
-        tso: TSOAgent,
-        *,
-        network: Network,
-        uncertainty: Uncertainty,
-        hour: int,
-        load_mw: Floats,
-        capacity_mw: Floats,
-        forecasts: Sequence[Forecast],
-        draw_scores: Callable[[], Floats],
-    ) -> None:
-        self.hour, self.load_mw, self.capacity_mw = hour, read_only(load_mw), read_only(capacity_mw)
-        self.reserve_share = read_only(tso.reserve_share * network.is_tie)
+    def __init__(self, tso: TSOAgent, outlook: Outlook, scenarios: Callable[[], Scenarios]) -> None:
+        self._tso, self._outlook, self._scenarios = tso, outlook, scenarios
+        self.hour, self.capacity_mw = outlook.hour, outlook.capacity_mw
+        demand, network = tso.policy.demand_mw(tso, outlook), outlook.network
+        if demand is not outlook.load_mw:
+            demand = self._checked("demand_mw", demand, len(network.buses), "MW by bus")
+        self.load_mw: Any = demand
+        share = self._checked(
+            "reserve_share", tso.policy.reserve_share(tso, outlook), len(network.lines), "shares"
+        )
+        self.reserve_share = read_only(share * network.is_tie)
         if not all(0 <= share <= 1 for share in self.reserve_share.tolist()):
-            raise ValueError(f"the TSO's reserve_share is {tso.reserve_share}; expected shares from 0 to 1")
-        self.forecasts = forecasts
-        self._network, self._uncertainty, self._draw_scores = network, uncertainty, draw_scores
-
-    @cached_property
-    def _sources(self) -> tuple[Floats, Floats]:
-        """Means and tables of what each source adds to supply."""
-        means = [forecast.mean_mw for forecast in self.forecasts]
-        tables = [forecast.table_mw for forecast in self.forecasts]
-        if error := self._uncertainty.load_error:
-            for load in np.bincount(self._network.bus_area, np.maximum(self.load_mw, 0.0)):
-                means.append(0.0)
-                tables.append(error * load * SCORES)
-        return np.array(means), np.array(tables).reshape(len(means), len(SCORES))
-
-    def _requirement(self, k: int) -> Floats:
-        """Equation (6)."""
-        fixed = self._uncertainty.fixed_mw[k]
-        if not np.isnan(fixed[0]):
-            return fixed
-        (means, tables), (group, portfolio) = self._sources, self._uncertainty.portfolios[k]
-        return np.maximum((portfolio.interval(tables[group]) - means[group].sum()) * (-1.0, 1.0), 0.0)
+            raise ValueError(f"the TSO's reserve_share is {share}; expected shares from 0 to 1")
 
     @cached_property
     def system_requirement_mw(self) -> Floats:
-        return read_only(self._requirement(-1))
+        return self._requirement(None)
 
     @cached_property
     def area_requirement_mw(self) -> Floats:
-        return read_only(np.array([self._requirement(area) for area in range(len(self._network.areas))]))
+        return read_only(np.array([self._requirement(area) for area in self._outlook.network.areas]))
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        scores = self._draw_scores()
-        wind, load = self.outcomes(scores)
-        probability, wind = self._uncertainty.fixed_scenarios or (np.full(len(scores), 1 / len(scores)), wind)
-        return Scenarios(probability=read_only(probability), wind_mw=read_only(wind), load_mw=read_only(load))
+        return self._scenarios()
 
-    def outcomes(self, scores: Floats) -> tuple[Floats, Floats]:
-        """Equation (7): farm outputs and bus loads, for correlated normal scores by draw and source."""
-        farms, load = len(self.forecasts), self.load_mw[None].repeat(len(scores), axis=0)
-        if error := self._uncertainty.load_error:
-            by_bus = np.clip(scores[:, farms:], SCORES[0], SCORES[-1])[:, self._network.bus_area]
-            load -= error * np.maximum(self.load_mw, 0.0) * by_bus
-        return look_up(self._sources[1][:farms], scores[:, :farms]), load
+    def _requirement(self, area: str | None) -> Floats:
+        given = self._tso.policy.requirement_mw(self._tso, self._outlook, area)
+        required = self._checked("requirement_mw", given, 2, "MW, up and down")
+        if min(required.tolist()) < 0:
+            raise MarketError(f"{self._whose('requirement_mw')} returned {given!r}; expected 0 or more")
+        return required
+
+    def _checked(self, method: str, given: Any, size: int, what: str) -> Floats:
+        try:
+            values = np.empty(size)
+            values[:] = given
+            if np.isfinite(values).all():
+                return read_only(values)
+        except (TypeError, ValueError):
+            pass
+        raise MarketError(f"{self._whose(method)} returned {given!r}; expected {size} finite {what}")
+
+    def _whose(self, method: str) -> str:
+        return f"hour {self.hour}: {type(self._tso.policy).__name__}.{method}"

@@ -1,4 +1,4 @@
-"""Find designs, strategies and settlement rules: built in, installed, or in a file that the user names."""
+"""Find designs, strategies, policies and rules: built in, installed, or in a file that the user names."""
 
 import importlib.util
 import inspect
@@ -16,7 +16,7 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 
-from tieline.agents import Strategy
+from tieline.agents import Policy, Strategy
 from tieline.markets import Design, ImbalanceRule, PricingRule
 from tieline.simulations.errors import InputError, suggestion
 
@@ -134,6 +134,12 @@ STRATEGIES = Registry(
         "wind-quantile": "tieline.agents:WindQuantile",
         "learning": "tieline.agents:Learning",
     },
+)
+POLICIES = Registry(
+    "policy",
+    Policy,
+    "tieline.policies",
+    {"fixed": "tieline.agents:Fixed", "reliability": "tieline.agents:Reliability"},
 )
 PRICING_RULES = Registry(
     "pricing rule",

@@ -1,12 +1,13 @@
 """Every random number of an episode. Each depends on the seed, the episode and the hour alone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from typing import Any
 from zlib import crc32
 
 import numpy as np
 from scipy.special import ndtri
 
-from tieline.agents.assets import Asset, Generator
+from tieline.agents.forecasting.uncertainty import Uncertainty
 from tieline.networks.network import Floats, Mask
 
 CHUNK_HOURS = 512
@@ -31,32 +32,35 @@ class Chain:
 
 
 class Draws:
-    """Normal scores by source, mixed by `root` (the correlation's square root), and outages by unit."""
+    """Normal scores by source, and outages by unit. `failing` holds the generators that can fail."""
 
     def __init__(
         self,
         *,
         seed: int,
         episode: int,
-        root: Floats,
-        farms: int,
+        uncertainty: Uncertainty,
         autocorrelation: float,
-        assets: Sequence[Asset],
+        units: int,
+        failing: Mapping[int, Any],
     ) -> None:
-        self._key, self._root, self._farms, self._autocorrelation = (
-            (seed, episode),
-            root,
-            farms,
-            autocorrelation,
-        )
-        self._failing = [(i, a) for i, a in enumerate(assets) if isinstance(a, Generator) and a.outage_rate]
+        self._key, self._root, self._autocorrelation = (seed, episode), uncertainty.root, autocorrelation
+        loads, sources = uncertainty.loads, uncertainty.farms
+        self._streams: list[tuple[tuple[int, ...], int]] = [
+            ((WIND,), uncertainty.case_farms),
+            ((LOAD,), len(loads)),
+        ]
+        self._streams += [
+            ((WIND, crc32(name.encode())), 1) for name in list(sources)[uncertainty.case_farms :]
+        ]
+        self._failing = list(failing.items())
         self.has_outages = bool(self._failing)
-        self._none = np.zeros(len(assets), bool)
+        self._none = np.zeros(units, bool)
         self._scores, self._down = Chain(self._extend_scores), Chain(self._extend_outages)
         # The first axis moves all sources together, which is what balancing cost depends on most.
-        variance, axes = np.linalg.eigh(root)
+        variance, axes = np.linalg.eigh(uncertainty.correlation)
         axes = axes * np.where(axes.sum(axis=0) < 0, -1.0, 1.0)
-        self._axes = (axes * variance).T[::-1]
+        self._axes = (axes * np.sqrt(np.maximum(variance, 0.0))).T[::-1]
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([*self._key, *stream])
@@ -85,9 +89,11 @@ class Draws:
 
     def _extend_scores(self, chunk: int, last: np.ndarray | None) -> Floats:
         """An AR(1) process with unit variance for each source, so the forecast stays calibrated."""
-        wind = self._rng(WIND, chunk).standard_normal((CHUNK_HOURS, self._farms))
-        load = self._rng(LOAD, chunk).standard_normal((CHUNK_HOURS, len(self._root) - self._farms))
-        scores, memory = np.hstack([wind, load]), self._autocorrelation
+        parts = [
+            self._rng(kind, chunk, *name).standard_normal((CHUNK_HOURS, size))
+            for (kind, *name), size in self._streams
+        ]
+        scores, memory = np.hstack(parts), self._autocorrelation
         if memory:
             for row in scores:
                 if last is not None:
@@ -124,6 +130,6 @@ class Draws:
         return np.stack([down[:-1], down[1:]], axis=1)
 
 
-def _failure_rate(unit: Generator) -> float:
+def _failure_rate(unit: Any) -> float:
     """The hourly chance of failing that leaves a unit out for `outage_rate` of the time."""
     return unit.outage_rate / (1 - unit.outage_rate) / unit.repair_hours

@@ -112,6 +112,14 @@ class StrategyRule(_Table):
     area: str | None = None
 
 
+class TSOSettings(_Table):
+    """The TSO follows policy `use`. Other keys are its options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    use: Annotated[str, _names_no_file("; pass your own policy with --policy")] = "fixed"
+
+
 class SolverSettings(_Table):
     method: Literal["fast", "reference"] = "fast"
     name: InstalledName = "highs"
@@ -121,6 +129,7 @@ class SolverSettings(_Table):
 class Settings(_Table):
     market: MarketSettings = MarketSettings()
     requirements: RequirementSettings = RequirementSettings()
+    tso: TSOSettings = TSOSettings()
     wind: WindSettings = WindSettings()
     load: LoadSettings = LoadSettings()
     network: NetworkSettings = NetworkSettings()

@@ -36,6 +36,9 @@ StrategyRules = Annotated[
         help="A strategy or file.py:Class, for all agents or for area:, technology:, owner: or agent:NAME.",
     ),
 ]
+Policy = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The TSO's: fixed, reliability, n-1 or file.py:Class.")
+]
 Pricing = Annotated[
     str | None, typer.Option(metavar="NAME", help="pay-as-cleared, pay-as-bid or file.py:Class.")
 ]
@@ -78,6 +81,7 @@ def read_strategies(rules: list[str] | None) -> dict[str, str]:
 
 def model_options(
     strategies: StrategyRules = None,
+    policy: Policy = None,
     pricing: Pricing = None,
     imbalance: Imbalance = None,
     strict: Strict = False,

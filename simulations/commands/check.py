@@ -7,7 +7,7 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.meshed import meshed_case
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import period
-from tieline.simulations.episodes.selection import DesignLike, assign_strategies, create_designs
+from tieline.simulations.episodes.selection import DesignLike, StrategyRules, create_designs, create_policy
 from tieline.simulations.episodes.system import CaseLike, as_case, system_of
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.plugins import IMBALANCE_RULES, PRICING_RULES
@@ -18,7 +18,8 @@ def check_runnable(case: Case) -> None:
     system, market = system_of(case), case.settings.market
     problems: list[str] = []
     for check in (
-        lambda: assign_strategies(system, None),
+        lambda: list(map(StrategyRules(system, None).strategy_for, system.assets)),
+        lambda: create_policy(case, None),
         lambda: create_designs(case, list(case.settings.designs) or None),
         lambda: PRICING_RULES.find(market.pricing),
         lambda: IMBALANCE_RULES.find(market.imbalance),
@@ -43,7 +44,7 @@ def check_design(design: DesignLike, *, case: CaseLike | None = None, hours: int
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TielineWarning)
             model = MarketModel(trial, design)
-        model._conformance = None
+        model.conformance = None
         conformance = Conformance(model.network)
         for hour in period(model.system, hours=hours if trial.times is None else None)[:hours]:
             model.step()

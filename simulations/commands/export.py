@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tieline.markets.solving.reference import plain_model
+from tieline.markets.engine import plain_model
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When
 from tieline.simulations.episodes.selection import Designs, create_designs

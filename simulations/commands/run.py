@@ -7,7 +7,7 @@ from typing import Any
 
 from tieline.markets import ImbalanceRule, PricingRule
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.selection import Designs, Strategies
+from tieline.simulations.episodes.selection import Designs, PolicyLike, Strategies
 from tieline.simulations.episodes.system import CaseLike
 from tieline.simulations.errors import InputError
 from tieline.simulations.results.folder import claim, remove_parts
@@ -31,6 +31,7 @@ def run(
     seed: int = 0,
     episodes: int = 1,
     strategies: Strategies | None = None,
+    policy: PolicyLike | None = None,
     pricing: PricingRule | str | None = None,
     imbalance: ImbalanceRule | str | None = None,
     strict: bool = False,
@@ -48,7 +49,7 @@ def run(
         hours, start, end: by default all the case's hours after training, or 24 if it has no series.
             `start` and `end` are hour numbers, dates or times, and `end` is included.
         strategies: by selector, such as `{"technology:OCGT": Markup(markup=0.2)}`.
-        pricing, imbalance: settlement rules, in place of the case's.
+        policy, pricing, imbalance: the TSO's policy and the settlement rules, in place of the case's.
         strict: raise `ShortfallError` at an infeasible hour, where otherwise it is priced and recorded.
         model_reporters, agent_reporters: as for Mesa's `DataCollector`.
         out: a folder for the tables and the report. The same call resumes a run that was cut short.
@@ -59,7 +60,7 @@ def run(
     job = Run(
         case,
         designs,
-        Options(strategies=strategies, pricing=pricing, imbalance=imbalance, strict=strict),
+        Options(strategies=strategies, policy=policy, pricing=pricing, imbalance=imbalance, strict=strict),
         hours=hours,
         start=start,
         end=end,

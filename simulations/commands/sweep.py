@@ -11,7 +11,7 @@ from typing import Any
 from tieline.markets import ImbalanceRule, PricingRule
 from tieline.simulations.episodes.fingerprint import case_fingerprint, described, fingerprint
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.selection import Designs, Strategies
+from tieline.simulations.episodes.selection import Designs, PolicyLike, Strategies
 from tieline.simulations.episodes.system import CaseLike
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.results.folder import claim, remove_parts, versions, write_csv_files, write_manifest
@@ -37,6 +37,7 @@ def sweep(
     hours: int | None = None,
     draws: int | None = None,
     strategies: Strategies | None = None,
+    policy: PolicyLike | None = None,
     pricing: PricingRule | str | None = None,
     imbalance: ImbalanceRule | str | None = None,
     strict: bool = False,
@@ -78,6 +79,7 @@ def sweep(
         strategies=strategies,
         pricing=pricing,
         imbalance=imbalance,
+        policy=policy,
         strict=strict,
     )
     info = _info(study, span)

@@ -14,7 +14,7 @@ from tieline.networks.network import Floats
 from tieline.simulations import limits
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.selection import Designs, Strategies, create_designs
+from tieline.simulations.episodes.selection import Designs, PolicyLike, Strategies, create_designs
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError
 from tieline.simulations.results.blocks import SHORTFALLS
@@ -61,6 +61,7 @@ def evaluate(
     draws: int | None = None,
     seed: int = 0,
     strategies: Strategies | None = None,
+    policy: PolicyLike | None = None,
     pricing: PricingRule | str | None = None,
     imbalance: ImbalanceRule | str | None = None,
     strict: bool = False,
@@ -77,6 +78,7 @@ def evaluate(
         limits.require("draws", draws, limits.HOURS)
     options: dict[str, Any] = {
         "strategies": strategies,
+        "policy": policy,
         "pricing": pricing,
         "imbalance": imbalance,
         "strict": strict,
@@ -100,30 +102,32 @@ def evaluate(
 
 def outcomes(model: MarketModel, draws: int | None) -> Iterator[tuple[Floats, list[Outcome]]]:
     """The model's next hour in each scenario or draw, some at a time, with their probabilities."""
-    statement = model._open_hour()
+    hour = model.open_hour()
     if draws is None:
-        scenarios = statement.scenarios
-        probability, wind, load = scenarios.probability, scenarios.wind_mw, scenarios.load_mw
-        trips = np.zeros((len(wind), len(model.participants)), bool)
+        samples: Realization = hour.statement.scenarios
+        probability = hour.statement.scenarios.probability
     else:
-        probability, trips = np.full(draws, 1 / draws), model._draws.sample_trips(model.hour, draws)
-        wind, load = statement.outcomes(model._draws.sample_scores(model.hour, draws))
-    cleared = None if model.design.sees_realized_wind else model._clear(statement, None)
-    for first in range(0, len(wind), CHUNK):
+        wind, load = hour.prospect.outcomes(hour.draws.sample_scores(hour.number, draws))
+        samples = Realization(wind_mw=wind, load_mw=load, tripped=hour.draws.sample_trips(hour.number, draws))
+        probability = np.full(draws, 1 / draws)
+    cleared = None if model.design.sees_realized_wind else model.clear(hour, None)
+    for first in range(0, len(probability), CHUNK):
         made = []
-        for k in range(first, min(first + CHUNK, len(wind))):
-            realization = Realization(wind_mw=wind[k], load_mw=load[k], tripped=trips[k])
-            market, schedule = cleared or model._clear(statement, realization)
+        for k in range(first, min(first + CHUNK, len(probability))):
+            realization = samples.at(k)
+            market, schedule = cleared or model.clear(hour, realization)
             prices = schedule.scenario_price if draws is None else None
-            made.append(model._balance(market, schedule, realization, None if prices is None else prices[k]))
+            made.append(
+                model.balance(hour, market, schedule, realization, None if prices is None else prices[k])
+            )
         yield probability[first : first + CHUNK], made
 
 
 def _expect(model: MarketModel, draws: int | None) -> dict[str, pd.DataFrame]:
-    columns: dict[str, dict[str, Any]] = dict(labels(model.system))
+    columns: dict[str, dict[str, Any]] = {}
     samples, shortfalls = [], []
     for probability, made in outcomes(model, draws):
-        measures = measure(model.system, made)
+        columns, measures = columns or dict(labels(made[0])), measure(made)
         for table, values in measures.items():
             for column, array in values.items():
                 columns[table][column] = columns[table].get(column, 0.0) + probability @ array

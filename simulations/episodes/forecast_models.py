@@ -9,7 +9,8 @@ from scipy.linalg import block_diag
 from tieline.agents.assets import WindFarm
 from tieline.agents.forecasting.distributions import PredictiveModel, moving_beta
 from tieline.agents.forecasting.fitting import FEWEST_NEIGHBOURS, fit, fit_correlation
-from tieline.agents.tso import Uncertainty
+from tieline.agents.forecasting.portfolio import square_root
+from tieline.agents.forecasting.uncertainty import Uncertainty
 from tieline.networks import Network
 from tieline.networks.network import Floats
 from tieline.simulations.cases.case import Case
@@ -60,28 +61,47 @@ def _uniform(farms: Sequence[WindFarm], coefficient: float | None) -> Floats:
     return matrix
 
 
-def describe(
+def uncertainty_of(
     case: Case, network: Network, farms: Sequence[WindFarm], correlation: Floats, typical_load_mw: Floats
 ) -> Uncertainty:
-    settings = case.settings
     area = [network.bus_area[network.bus_index[farm.bus]] for farm in farms]
     spread = [TYPICAL_FARM_ERROR * farm.capacity_mw for farm in farms]
-    if error := settings.load.forecast_error:
+    if error := case.settings.load.forecast_error:
         area += range(len(network.areas))
         spread += (error * np.bincount(network.bus_area, np.maximum(typical_load_mw, 0.0))).tolist()
-    given = [*(settings.requirements.areas.get(name) for name in network.areas), settings.requirements.system]
-    scenarios = None
-    if case.scenarios is not None:
-        table = case.scenarios[["probability", *(farm.name for farm in farms)]].to_numpy(float)
-        table = table[table[:, 0] > 0]
-        table = table[np.lexsort(table.T)]  # so that the order of the rows cannot matter
-        scenarios = table[:, 0] / table[:, 0].sum(), table[:, 1:] * [farm.capacity_mw for farm in farms]
+    loads = np.arange(len(farms), len(area))
     return Uncertainty(
+        farms={farm.name: j for j, farm in enumerate(farms)},
+        case_farms=len(farms),
+        loads=loads,
         area=np.array(area, np.intp),
         spread_mw=np.array(spread),
-        correlation=block_diag(correlation.reshape(len(farms), len(farms)), np.eye(len(area) - len(farms))),
+        root=square_root(block_diag(correlation.reshape(len(farms), len(farms)), np.eye(len(loads)))),
         load_error=error,
-        reliability=settings.market.reliability,
-        fixed_mw=np.array([(r.up_mw, r.down_mw) if r else (np.nan, np.nan) for r in given]),
-        fixed_scenarios=scenarios,
+        reliability=case.settings.market.reliability,
     )
+
+
+def with_new_farms(
+    case: Case, network: Network, farms: Sequence[WindFarm], known: Uncertainty
+) -> Uncertainty:
+    """A farm that joins in mid-run correlates with the others as if the case had no matrix."""
+    for j, farm in enumerate(farms):
+        if farm.name not in known.farms:
+            correlation = np.zeros(len(known.area))
+            for other, value in zip(farms, _uniform(farms, case.settings.wind.correlation)[j], strict=True):
+                if other.name in known.farms:
+                    correlation[known.farms[other.name]] = value
+            area = int(network.bus_area[network.bus_index[farm.bus]])
+            known = known.with_farm(farm.name, area, TYPICAL_FARM_ERROR * farm.capacity_mw, correlation)
+    return known
+
+
+def fixed_scenarios(case: Case, farms: Sequence[WindFarm]) -> tuple[Floats, Floats] | None:
+    """The case's own probabilities, and farm outputs in MW."""
+    if case.scenarios is None:
+        return None
+    table = case.scenarios[["probability", *(farm.name for farm in farms)]].to_numpy(float)
+    table = table[table[:, 0] > 0]
+    table = table[np.lexsort(table.T)]  # so that the order of the rows cannot matter
+    return table[:, 0] / table[:, 0].sum(), table[:, 1:] * [farm.capacity_mw for farm in farms]

@@ -1,56 +1,80 @@
 """How agents hear of their results. An hour is settled at once only if someone asks."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import mesa
 import numpy as np
 
-from tieline.agents import Participant, Result, Strategy
+from tieline.agents import Participant, Policy, Result, Strategy, SystemResult
+from tieline.agents.tso import TSOAgent
 from tieline.simulations.results.measures import COSTS
 from tieline.simulations.results.outcome import Outcome
 
 
 class Notices:
-    """The last hour's `Result` for each agent, made when it is first read."""
+    """The last hour's result for each agent that took part in it, made when it is first read."""
 
-    def __init__(self, agents: Sequence[Participant]) -> None:
-        self._agents = agents
-        self.outcome: Outcome | None = None
+    def __init__(self) -> None:
+        self._agents: Sequence[Participant] = ()
+        self._rows: dict[mesa.Agent, int] = {}
+        self._outcome: Outcome | None = None
         self._table: np.ndarray | None = None
-        self._results: dict[int, Result] = {}
+        self._results: dict[int, Any] = {}
         self._costs = dict.fromkeys(COSTS, 0.0)
 
-    def publish(self, outcome: Outcome) -> None:
-        """Tell the agents and strategies that listen."""
-        self.outcome, self._table, self._results = outcome, None, {}
+    def publish(self, outcome: Outcome, agents: Sequence[Participant], tso: TSOAgent) -> None:
+        """Tell the agents, strategies and policy that listen."""
+        if agents is not self._agents:
+            self._agents, self._rows = agents, {agent: row for row, agent in enumerate(agents)}
+        self._outcome, self._table, self._results = outcome, None, {}
         deaf_agent, deaf_strategy = Participant.hear, Strategy.learn
-        for agent in self._agents:
+        for agent in agents:
             if getattr(agent.hear, "__func__", None) is not deaf_agent:
-                agent.hear(self._read(agent.index))
+                agent.hear(self.result(agent))
             if getattr(agent.strategy.learn, "__func__", None) is not deaf_strategy:
-                agent.strategy.learn(agent, self._read(agent.index))
+                agent.strategy.learn(agent, self.result(agent))
+        if getattr(tso.policy.learn, "__func__", None) is not Policy.learn:
+            tso.policy.learn(tso, self.result(tso))
 
-    def result(self, index: int) -> Result | None:
-        return self._results.get(index) if self.outcome is None else self._read(index)
+    def result(self, agent: mesa.Agent) -> Any:
+        if agent.unique_id not in self._results and self._outcome is not None:
+            if isinstance(agent, TSOAgent):
+                self._results[agent.unique_id] = _for_the_system(self._outcome)
+            elif agent in self._rows:
+                if self._table is None:
+                    self._table = _by_unit(self._outcome)
+                self._results[agent.unique_id] = Result(*self._table[self._rows[agent]].tolist())
+        return self._results.get(agent.unique_id)
 
     def costs(self) -> dict[str, float]:
-        if self.outcome is not None:
-            floors = self.outcome.ledger.cost.sum(axis=1).tolist()
+        if self._outcome is not None:
+            floors = self._outcome.ledger.cost.sum(axis=1).tolist()
             self._costs = dict(zip(COSTS, (*floors, sum(floors)), strict=True))
         return self._costs
 
-    def state(self) -> tuple[dict[int, Result], dict[str, float]]:
+    def state(self, agents: Sequence[mesa.Agent]) -> tuple[dict[int, Any], dict[str, float]]:
         """A snapshot saves these, and restores into them."""
-        for agent in self._agents:
-            self.result(agent.index)
+        for agent in agents:
+            self.result(agent)
         return self._results, self.costs()
 
-    def _read(self, index: int) -> Result:
-        if index not in self._results:
-            if self._table is None:
-                assert self.outcome is not None
-                self._table = _by_unit(self.outcome)
-            self._results[index] = Result(*self._table[index].tolist())
-        return self._results[index]
+
+def _for_the_system(outcome: Outcome) -> SystemResult:
+    schedule, realization, dispatch = outcome.schedule, outcome.realization, outcome.dispatch
+    by_bus, fleet = outcome.settlement.network.in_area, schedule.offers.fleet
+    by_unit, unbalanced = by_bus[fleet.bus], schedule.output_mw * ~realization.tripped
+    unbalanced[fleet.is_farm] = realization.wind_mw
+    return SystemResult(
+        reserve_mw=np.column_stack([schedule.reserves.up_mw @ by_unit, schedule.reserves.down_mw @ by_unit]),
+        reserve_price=schedule.reserves.price.copy(),
+        imbalance_mw=(unbalanced - schedule.output_mw) @ by_unit
+        + (schedule.load_mw - realization.load_mw) @ by_bus,
+        lost_load_mw=dispatch.shed_mw @ by_bus,
+        spill_mw=dispatch.spill_mw @ by_unit,
+        shortfall_mw=float(sum(shortfall.mw for shortfall in outcome.shortfalls)),
+        profit=float(outcome.ledger.revenue[:, -1].sum()),
+    )
 
 
 def _by_unit(outcome: Outcome) -> np.ndarray:

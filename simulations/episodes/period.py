@@ -2,7 +2,7 @@
 
 import re
 from datetime import date, datetime
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,16 @@ from tieline.simulations import limits
 from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError
 
-if TYPE_CHECKING:
-    from tieline.simulations.episodes.system import System
-
 When = int | str | date
 """Hours since the start of the case, or an ISO date or time."""
 DEFAULT_HOURS = 24
+
+
+class Timed(Protocol):
+    """The hours of a case's series, and the first one after training."""
+
+    times: pd.Index | None
+    first_hour: int
 
 
 def training_hours(case: Case) -> int:
@@ -28,7 +32,7 @@ def training_hours(case: Case) -> int:
 
 
 def period(
-    system: "System", *, start: When | None = None, end: When | None = None, hours: int | None = None
+    system: Timed, *, start: When | None = None, end: When | None = None, hours: int | None = None
 ) -> range:
     """From `start` through `end`, or for `hours`. By default all the case's hours after training."""
     times = system.times

@@ -2,18 +2,23 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import astuple
+from itertools import groupby
 from typing import Any
 
 import mesa
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from tieline.simulations.episodes import snapshot
+from tieline.simulations.episodes.fingerprint import described
 from tieline.simulations.episodes.model import BLOCK_HOURS, MarketModel
 from tieline.simulations.episodes.system import System
 from tieline.simulations.errors import InputError
 from tieline.simulations.results.blocks import Block
 from tieline.simulations.results.measures import labels, measure
+
+NAME = "the agent's name"
 
 
 def block_starts(system: System, span: range) -> list[int]:
@@ -33,19 +38,26 @@ def record_block(
 ) -> Block:
     """The model's next block of the episode `span`. `with_state` saves what is needed to resume after it."""
     hours = range(model.hour, min(model.hour + BLOCK_HOURS, span.stop))
+    model.datacollector = None
     if model_reporters or agent_reporters:
-        model.datacollector = mesa.DataCollector(dict(model_reporters), dict(agent_reporters))
+        named = {NAME: lambda agent: getattr(agent, "name", ""), **agent_reporters} if agent_reporters else {}
+        model.datacollector = mesa.DataCollector(dict(model_reporters), named)
     outcomes = []
     for _ in hours:
         model.step()
         outcomes.append(model.outcome)
         after_hour(model.hour)
+    stretches = [list(run) for _, run in groupby(outcomes, lambda outcome: outcome.costs.fleet)]
+    parts = list(map(measure, stretches))
     return Block(
         design=design,
         episode=model.episode,
         hours=hours,
-        labels=labels(model.system),
-        measures=measure(model.system, outcomes),
+        labels=[(len(stretch), labels(stretch[0])) for stretch in stretches],
+        measures={
+            table: {name: np.concatenate([part[table][name].ravel() for part in parts]) for name in columns}
+            for table, columns in parts[0].items()
+        },
         shortfalls=[[outcome.hour, *astuple(s)] for outcome in outcomes for s in outcome.shortfalls],
         reports=dict(_reports(model, hours)),
         state=snapshot.save(model) if with_state and hours.stop < span.stop else None,
@@ -58,9 +70,8 @@ def _reports(model: MarketModel, hours: range) -> Iterator[tuple[str, pa.Table]]
         yield "model_reports", _arrow(collector.get_model_vars_dataframe().assign(hour=hours))
     if collector is not None and collector.agent_reporters:
         frame = collector.get_agent_vars_dataframe()
-        steps, ids = frame.index.get_level_values(0), frame.index.get_level_values(1)
-        names = ids.map({agent.unique_id: getattr(agent, "name", "") for agent in model.agents})
-        frame.insert(0, "agent", names)
+        steps = frame.index.get_level_values(0)
+        frame.insert(0, "agent", frame.pop(NAME))
         yield "agent_reports", _arrow(frame.assign(hour=hours.start + pd.factorize(steps)[0]))
 
 
@@ -74,10 +85,6 @@ def _arrow(frame: pd.DataFrame) -> pa.Table:
 def describe(model: MarketModel, lineup: Mapping[str, Any], span: range, episodes: int) -> dict[str, Any]:
     """What a result records about how it was made."""
     system = model.system
-
-    def described(plugin: object) -> dict[str, Any]:
-        options = {key: repr(value) for key, value in vars(plugin).items() if not key.startswith("_")}
-        return {"class": type(plugin).__name__, "options": options}
 
     def record(part: Any) -> dict[str, Any]:
         return {key: "inf" if value == float("inf") else value for key, value in part.model_dump().items()}
@@ -100,6 +107,7 @@ def describe(model: MarketModel, lineup: Mapping[str, Any], span: range, episode
             name: strategy for name, strategy in strategies.items() if strategy["class"] != "Truthful"
         },
         "rules": {
+            "policy": described(model.tso.policy),
             "pricing": described(model.settlement.pricing),
             "imbalance": described(model.settlement.imbalance),
         },

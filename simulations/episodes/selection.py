@@ -1,20 +1,22 @@
-"""Turn what the user named into designs, and into a strategy for each agent."""
+"""Turn what the user named into designs, the TSO's policy, and a strategy for each agent."""
 
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 
-from tieline.agents import Strategy
+from tieline.agents import Asset, Policy, Strategy
 from tieline.markets import Design
+from tieline.networks import Network
 from tieline.simulations.cases.case import Case
 from tieline.simulations.episodes.system import System
 from tieline.simulations.errors import InputError, suggestion
-from tieline.simulations.plugins import DESIGNS, STRATEGIES
+from tieline.simulations.plugins import DESIGNS, POLICIES, STRATEGIES
 
 PAPER_DESIGNS = ("stochastic", "cooptimized", "sequential")
 SELECTORS = ("area", "technology", "owner", "agent")
 """From the least specific to the most."""
 
 DesignLike = str | Design | type[Design]
+PolicyLike = str | Policy | type[Policy]
 Designs = DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike]
 Strategies = Mapping[str, str | Strategy | type[Strategy]]
 """By selector: `all`, `area:NAME`, `technology:NAME`, `owner:NAME` or `agent:NAME`."""
@@ -55,35 +57,51 @@ def label(design: DesignLike) -> str:
     return getattr(design, "__dict__", {}).get("name") or vars(kind).get("name") or kind.__name__
 
 
-def assign_strategies(system: System, strategies: Strategies | None) -> list[Strategy | None]:
-    """A strategy of its own for each unit that a rule selects.
+class StrategyRules:
+    """The most specific rule wins, and any rule passed in wins over those of the case."""
 
-    The most specific rule wins, and any rule passed in wins over those of the case.
-    """
-    rules = []
-    for name, rule in system.case.settings.strategies.items():
-        wanted = {key: value for key in SELECTORS if (value := getattr(rule, key)) is not None}
-        rules.append((0, f"strategies.{name}", wanted, STRATEGIES.create(rule.use, rule.model_extra)))
-    if not isinstance(strategies, Mapping | None):
-        raise InputError(
-            f'strategies: found {type(strategies).__name__}; expected a dict such as {{"all": ...}}'
-        )
-    for selector, strategy in (strategies or {}).items():
-        rules.append((1, selector, read_selector(selector), STRATEGIES.create(strategy)))
+    def __init__(self, system: System, strategies: Strategies | None) -> None:
+        self._network, self._rules = system.network, []
+        for name, rule in system.case.settings.strategies.items():
+            wanted = {key: value for key in SELECTORS if (value := getattr(rule, key)) is not None}
+            self._rules.append(
+                (0, f"strategies.{name}", wanted, STRATEGIES.create(rule.use, rule.model_extra))
+            )
+        if not isinstance(strategies, Mapping | None):
+            raise InputError(
+                f'strategies: found {type(strategies).__name__}; expected a dict such as {{"all": ...}}'
+            )
+        for selector, strategy in (strategies or {}).items():
+            self._rules.append((1, selector, read_selector(selector), STRATEGIES.create(strategy)))
+        for _, name, wanted, _ in self._rules:
+            select(system, wanted, f"strategy for {name}")
 
-    claims: list[list[tuple[tuple[int, int], str, Strategy]]] = [[] for _ in system.assets]
-    for source, name, wanted, strategy in rules:
-        for i in select(system, wanted, f"strategy for {name}"):
-            claims[i].append(((source, sum(2 ** SELECTORS.index(key) for key in wanted)), name, strategy))
-    chosen: list[Strategy | None] = []
-    for asset, rivals in zip(system.assets, claims, strict=True):
+    def strategy_for(self, asset: Asset) -> Strategy | None:
+        """A copy of its own, if a rule selects it."""
+        traits = _traits(self._network, asset).items()
+        rivals = [
+            ((source, sum(2 ** SELECTORS.index(key) for key in wanted)), name, strategy)
+            for source, name, wanted, strategy in self._rules
+            if wanted.items() <= traits
+        ]
         rivals.sort(key=lambda claim: claim[0], reverse=True)
         if len(rivals) > 1 and rivals[0][0] == rivals[1][0]:
             raise InputError(
                 f"{rivals[0][1]} and {rivals[1][1]} both select {asset.name!r}; expected one rule"
             )
-        chosen.append(deepcopy(rivals[0][2]) if rivals else None)
-    return chosen
+        return deepcopy(rivals[0][2]) if rivals else None
+
+
+def create_policy(case: Case, policy: PolicyLike | None) -> Policy:
+    """One that is passed in takes no options from the case's `[tso]`."""
+    if policy is not None:
+        return POLICIES.create(policy)
+    return POLICIES.create(case.settings.tso.use, case.settings.tso.model_extra)
+
+
+def _traits(network: Network, asset: Asset) -> dict[str, str]:
+    area = network.buses[network.bus_index[asset.bus]].area
+    return {"area": area, "technology": asset.technology, "owner": asset.owner, "agent": asset.name}
 
 
 def read_selector(selector: str) -> dict[str, str]:
@@ -99,11 +117,7 @@ def read_selector(selector: str) -> dict[str, str]:
 
 def select(system: System, wanted: Mapping[str, str], asker: str) -> list[int]:
     """The units that have all the `wanted` traits. It is an error if there are none."""
-    areas = [system.network.buses[bus].area for bus in system.fleet.bus]
-    traits = [
-        {"area": area, "technology": asset.technology, "owner": asset.owner, "agent": asset.name}
-        for asset, area in zip(system.assets, areas, strict=True)
-    ]
+    traits = [_traits(system.network, asset) for asset in system.assets]
     if selected := [i for i, own in enumerate(traits) if wanted.items() <= own.items()]:
         return selected
     for key, value in wanted.items():

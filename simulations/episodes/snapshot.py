@@ -1,7 +1,8 @@
 """Save what agents, strategies and designs remember, as JSON, so that loading it runs no code.
 
 Restoring writes into freshly made objects. Whatever cannot be saved or restored raises `Unsaveable`,
-and that episode is then simulated again from its start.
+and that episode is then simulated again from its start. Pickle would be shorter, but runs code as it
+loads; and a run must resume to the last bit, which JSON libraries for objects do not promise.
 """
 
 import random
@@ -9,22 +10,20 @@ from collections import deque
 from dataclasses import fields
 from enum import Enum
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mesa
 import numpy as np
 
-from tieline.agents import Result
+from tieline.agents import Result, SystemResult
 from tieline.agents.forecasting.distributions import Forecast
 from tieline.markets import Offer
 from tieline.networks import Network
 from tieline.networks.components import Record
 from tieline.simulations.episodes.fingerprint import fingerprint
+from tieline.simulations.episodes.model import MarketModel
 
-if TYPE_CHECKING:
-    from tieline.simulations.episodes.model import MarketModel
-
-VALUES: dict[str, Any] = {kind.__name__: kind for kind in (Offer, Result, Forecast)}
+VALUES: dict[str, Any] = {kind.__name__: kind for kind in (Offer, Result, SystemResult, Forecast)}
 CONSTANTS = (Record, Network, mesa.Model, mesa.Agent, type, Enum, BuiltinFunctionType, ModuleType)
 MADE_BY_A_STEP = {"outcome"}
 SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple}
@@ -34,17 +33,18 @@ class Unsaveable(Exception):
     """Some state has no faithful JSON form."""
 
 
-def _stateful(model: "MarketModel") -> list[Any]:
+def _stateful(model: MarketModel) -> list[Any]:
     rules = model.settlement
     plugins = model.design, rules.pricing, rules.imbalance
-    return [*plugins, model.rng, model.random, *model._notices.state(), *map(vars, model.agents)]
+    return [*plugins, model.rng, model.random, *model.notices.state(model.agents), *map(vars, model.agents)]
 
 
-def _shared(model: "MarketModel") -> str:
+def _shared(model: MarketModel) -> str:
     """Changes if a plugin keeps state on its class or in its module, where it cannot be restored."""
     strategies = [agent.strategy for agent in model.participants.values()]
     plugins = (
         model.design,
+        model.tso.policy,
         model.settlement.pricing,
         model.settlement.imbalance,
         *model.agents,
@@ -53,8 +53,8 @@ def _shared(model: "MarketModel") -> str:
     return fingerprint(list(dict.fromkeys(map(type, plugins))))
 
 
-def save(model: "MarketModel") -> Any:
-    if len(getattr(model, "_event_list", ())) > 1:  # A plugin has scheduled an event beside the next step.
+def save(model: MarketModel) -> Any:
+    if model.has_events:
         return None
     try:
         return encode(_stateful(model), {}) | {"attributes": sorted(vars(model)), "shared": _shared(model)}
@@ -62,7 +62,7 @@ def save(model: "MarketModel") -> Any:
         return None
 
 
-def restore(model: "MarketModel", state: Any, hour: int) -> None:
+def restore(model: MarketModel, state: Any, hour: int) -> None:
     if state is None:
         raise Unsaveable
     if len(state["items"]) != len(fresh := _stateful(model)):
@@ -72,11 +72,8 @@ def restore(model: "MarketModel", state: Any, hour: int) -> None:
     if state["shared"] != _shared(model):
         raise Unsaveable
     _decode(state, fresh)
-    # Mesa's clock moves by empty steps. Set by hand, Mesa 3.5 would make up the missed steps all at once.
-    step, model._user_step = model._user_step, lambda: None
-    for _ in range(hour - model.hour):
-        model.step()
-    model._user_step, model.hour = step, hour
+    model.skip_steps(hour - model.hour)
+    model.hour = hour
 
 
 def encode(value: Any, seen: dict[int, Any]) -> Any:

@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from tieline.agents.assets import WindFarm
+from tieline.agents.assets import Asset, WindFarm
 from tieline.agents.forecasting.distributions import Forecast, beta_forecast
-from tieline.agents.forecasting.portfolio import square_root
+from tieline.agents.forecasting.uncertainty import Prospect
 from tieline.markets.conditions import UNLIMITED_MW, Rules
 from tieline.markets.offers import Fleet
 from tieline.networks.network import Floats, Indices, read_only
@@ -18,7 +19,12 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.load_columns import load_weights
 from tieline.simulations.cases.loading import load_case
 from tieline.simulations.cases.scaling import scaled_assets, scaled_network, wind_factors
-from tieline.simulations.episodes.forecast_models import describe, error_models
+from tieline.simulations.episodes.forecast_models import (
+    error_models,
+    fixed_scenarios,
+    uncertainty_of,
+    with_new_farms,
+)
 from tieline.simulations.episodes.period import training_hours
 from tieline.simulations.errors import InputError
 
@@ -84,35 +90,17 @@ class System:
     def __init__(self, case: Case) -> None:
         self.case, settings = case, case.settings
         self.network = network = scaled_network(case)
+        self.times, self.first_hour = case.times, training_hours(case)
         merge = case.network.in_area if settings.network.zonal else None
         self.load, self.load_actual = Load(case, case.load, merge), Load(case, case.load_actual, merge)
-        factors = wind_factors(case, self.load.peak_mw)
-        self.assets = assets = scaled_assets(case, factors)
-        self.farms = [asset for asset in assets if isinstance(asset, WindFarm)]
-        self.fleet = Fleet(
-            names=tuple(asset.name for asset in assets),
-            bus=np.array([network.bus_index[asset.bus] for asset in assets], np.intp),
-            is_farm=np.array([isinstance(asset, WindFarm) for asset in assets], bool),
-            farm_capacity_mw=np.array([farm.capacity_mw for farm in self.farms]),
-        )
-        farms, factor = list(factors), np.array(list(factors.values()))
-        self.wind_forecast = Series.of(case.wind_forecast, farms, factor)
-        self.wind_actual = Series.of(case.wind_actual, farms, factor)
-        self.availability = Series.of(case.availability, self.fleet.names)
         self._line_availability = Series.of(case.line_availability, [line.name for line in network.lines])
         capacity = np.array([(line.capacity_mw, line.backward_mw) for line in network.lines]).reshape(-1, 2)
         self._capacity_mw = read_only(np.minimum(capacity, UNLIMITED_MW))
         share = settings.market.reserve_share
         shares = [share if line.reserve_share is None else line.reserve_share for line in network.lines]
         self.reserve_share = np.array(shares) * network.is_tie
-
-        self.times = case.times
-        self.first_hour = training_hours(case)
-        self.error_models, correlation = error_models(case, self.first_hour)
-        self.uncertainty = describe(case, network, self.farms, correlation, self.load.at(0))
-        self.root = square_root(self.uncertainty.correlation)
-        fixed = self.uncertainty.fixed_scenarios
-        self.scenario_count = len(fixed[0]) if fixed else settings.wind.scenarios
+        given = [*map(settings.requirements.areas.get, network.areas), settings.requirements.system]
+        self.fixed_mw = read_only(np.array([(r.up_mw, r.down_mw) if r else (np.nan, np.nan) for r in given]))
         market, solver = settings.market, settings.solver
         price = market.reserve_shortfall_price
         self.rules = Rules(
@@ -123,6 +111,39 @@ class System:
         if solver.method == "fast" and solver.name != "highs":
             raise InputError(f'setting solver.name: {solver.name!r} needs solver.method = "reference"')
 
+        self._wind_factors = wind_factors(case, self.load.peak_mw)
+        assets = scaled_assets(case, self._wind_factors)
+        models, correlation = error_models(case, self.first_hour)
+        self._error_models = dict(zip(self._wind_factors, models, strict=True))
+        farms = [asset for asset in assets if isinstance(asset, WindFarm)]
+        self.uncertainty = uncertainty_of(case, network, farms, correlation, self.load.at(0))
+        self.populate(assets)
+
+    def with_assets(self, assets: Sequence[Asset]) -> "System":
+        """The same system with another population. Series go by name."""
+        changed = copy(self)
+        changed.populate(assets)
+        return changed
+
+    def populate(self, assets: Sequence[Asset]) -> None:
+        case, self.assets = self.case, tuple(assets)
+        self.farms = farms = [asset for asset in assets if isinstance(asset, WindFarm)]
+        self.fleet = Fleet(
+            names=tuple(asset.name for asset in assets),
+            bus=np.array([self.network.bus_index[asset.bus] for asset in assets], np.intp),
+            is_farm=np.array([isinstance(asset, WindFarm) for asset in assets], bool),
+            farm_capacity_mw=np.array([farm.capacity_mw for farm in farms]),
+        )
+        names = [farm.name for farm in farms]
+        factor = np.array([self._wind_factors.get(name, 1.0) for name in names])
+        self.wind_forecast = Series.of(case.wind_forecast, names, factor)
+        self.wind_actual = Series.of(case.wind_actual, names, factor)
+        self.availability = Series.of(case.availability, self.fleet.names)
+        self.uncertainty = with_new_farms(case, self.network, farms, self.uncertainty)
+        self._sources = np.array([self.uncertainty.farms[name] for name in names], np.intp)
+        self._steady = [beta_forecast(farm.alpha, farm.beta, farm.capacity_mw) for farm in farms]
+        self.fixed_scenarios = fixed_scenarios(case, farms)
+
     def capacity_mw(self, hour: int) -> Floats:
         if not len(self._line_availability.places):
             return self._capacity_mw
@@ -130,20 +151,19 @@ class System:
             self._capacity_mw * self._line_availability.over(np.ones(len(self._capacity_mw)), hour)[:, None]
         )
 
-    def point_forecasts(self, hour: int) -> list[tuple[int, float]]:
-        """`(farm, MW)` for the farms that have a forecast series."""
-        series = self.wind_forecast
-        return (
-            list(zip(series.places.tolist(), series.values[hour].tolist(), strict=True))
-            if len(series.places)
-            else []
-        )
-
     def forecasts(self, hour: int) -> list[Forecast]:
-        forecasts = [beta_forecast(farm.alpha, farm.beta, farm.capacity_mw) for farm in self.farms]
-        for j, point in self.point_forecasts(hour):
-            forecasts[j] = self.error_models[j].forecast(point, self.farms[j].capacity_mw)
+        """Each farm's point forecast, spread by what is known of its errors."""
+        forecasts, series = self._steady.copy(), self.wind_forecast
+        if len(series.places):
+            for j, point in zip(series.places.tolist(), series.values[hour].tolist(), strict=True):
+                farm = self.farms[j]
+                forecasts[j] = self._error_models[farm.name].forecast(point, farm.capacity_mw)
         return forecasts
+
+    def prospect(self, hour: int) -> Prospect:
+        return Prospect(
+            self.uncertainty, self.network, self.load.at(hour), self.forecasts(hour), self._sources
+        )
 
 
 def as_case(case: CaseLike) -> Case:

@@ -12,7 +12,7 @@ from tieline.simulations.cases.overrides import override, parse_setting
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.episodes.fingerprint import case_fingerprint, described, fingerprint
 from tieline.simulations.errors import InputError
-from tieline.simulations.plugins import DESIGNS, IMBALANCE_RULES, PRICING_RULES, Registry
+from tieline.simulations.plugins import DESIGNS, IMBALANCE_RULES, POLICIES, PRICING_RULES, Registry
 from tieline.simulations.reports.markup import Table
 
 OWN_CASE = (
@@ -58,7 +58,10 @@ def versions_text(info: dict[str, Any]) -> str:
 def facts_table(info: dict[str, Any], scope: list[list[str]], strategies: list[list[str]]) -> Table:
     """`scope` and `strategies` are the rows in which a run and a sweep differ."""
     designs = [[f"Design {name}", plugin_text(design)] for name, design in info["design_details"].items()]
-    rules = [[f"{name.title()} rule", plugin_text(rule)] for name, rule in info["rules"].items()]
+    rules = [
+        ["TSO policy" if name == "policy" else f"{name.title()} rule", plugin_text(rule)]
+        for name, rule in info["rules"].items()
+    ]
     rows = [["Case", info["case"]], *scope, *designs, *rules, *strategies, ["Versions", versions_text(info)]]
     return Table([], rows, left=2)
 
@@ -112,6 +115,13 @@ def _rules(info: dict[str, Any]) -> Iterator[str]:
             raise _NoCommand(f"its {registry.kind} is a plugin")
         rules.append(made[name])
         yield from (f"--{key}", name) * (name != info["settings"]["market"][key])
+    if (policy := info["rules"].get("policy")) is not None:
+        options = dict(info["settings"]["tso"])
+        if _built_in(POLICIES, options.pop("use"), options, policy) is None:
+            names = [name for name in POLICIES.built_in if _built_in(POLICIES, name, None, policy)]
+            if not names:
+                raise _NoCommand("its policy is a plugin or was set up in Python")
+            yield from ("--policy", names[0])
     if not _is_recorded(info, "rules", rules):
         raise _NoCommand("its settlement rules are not quite the built-in ones")
 

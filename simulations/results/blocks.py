@@ -24,12 +24,19 @@ SHORTFALLS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """`shortfalls` are rows that start with their hour. `reports` are the users' DataCollector tables."""
+    """The numbers of the tables, and what labels them.
+
+    Attributes:
+        labels: for each stretch with one population, its number of hours and its labels.
+        measures: by table and column, all the rows.
+        shortfalls: rows that start with their hour.
+        reports: the users' DataCollector tables.
+    """
 
     design: str
     episode: int
     hours: range
-    labels: Labels
+    labels: list[tuple[int, Labels]]
     measures: Measures
     shortfalls: list[list[Any]]
     reports: dict[str, pa.Table]
@@ -79,12 +86,8 @@ class Block:
                 {c: report[c] for c in report.column_names if c != "hour"},
             )
         else:
-            width = next(iter(self.measures[name].values())).shape[1]
-            hours, rows = np.repeat(self.hours, width), np.tile(np.arange(width), len(self.hours))
-            columns = {
-                column: pa.array(text, pa.string()).take(rows) for column, text in self.labels[name].items()
-            }
-            columns |= {column: values.ravel() + 0.0 for column, values in self.measures[name].items()}
+            hours, columns = self._labelled(name)
+            columns |= {column: values + 0.0 for column, values in self.measures[name].items()}
         keys = {
             "design": pa.repeat(self.design, len(hours)),
             "episode": np.full(len(hours), self.episode),
@@ -95,3 +98,14 @@ class Block:
                 hours - self.hours.start
             )
         return pa.table({**keys, **columns})
+
+    def _labelled(self, name: str) -> tuple[np.ndarray, dict[str, Any]]:
+        widths, parts = [], []
+        for hours, labels in self.labels:
+            width = len(next(iter(labels[name].values()), [""]))
+            widths += [width] * hours
+            rows = np.tile(np.arange(width), hours)
+            parts.append({key: pa.array(text, pa.string()).take(rows) for key, text in labels[name].items()})
+        return np.repeat(self.hours, widths), {
+            key: pa.concat_arrays([p[key] for p in parts]) for key in parts[0]
+        }

@@ -56,7 +56,9 @@ class Comparison(ABC):
         keys = [by] if isinstance(by, str) else list(by)
         for key in set(keys) - set(ACCOUNT):
             raise InputError(f"gains: cannot group by {key!r}{suggestion(key, ACCOUNT)}")
-        profit = self.accounts.pivot_table("profit", keys, "design", "sum")[list(self.summary.index)]
+        profit = self.accounts.pivot_table("profit", keys, "design", "sum", fill_value=0.0)[
+            list(self.summary.index)
+        ]
         return profit.sub(profit[self.baseline_name(baseline)], axis=0)
 
     def warn(self) -> None:

@@ -2,16 +2,12 @@
 
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tieline.agents import FlexibleDemand, Generator, Storage, WindFarm
 from tieline.networks.network import Floats
 from tieline.simulations.results.outcome import Outcome, ledgers
-
-if TYPE_CHECKING:
-    from tieline.simulations.episodes.system import System
 
 FLOORS = ("energy", "reserve", "balancing")
 COSTS = (*FLOORS, "total")
@@ -23,14 +19,14 @@ Measures = dict[str, dict[str, Floats]]
 """By table and column, numbers by outcome and row."""
 
 
-def labels(system: "System") -> Labels:
-    network, assets = system.network, system.assets
+def labels(outcome: Outcome) -> Labels:
+    network, assets = outcome.settlement.network, outcome.assets
     areas, lines = list(network.areas), [line.name for line in network.lines]
     ties = [line for line, is_tie in zip(network.lines, network.is_tie, strict=True) if is_tie]
     agents = {
         "agent": [asset.name for asset in assets],
         "kind": [KINDS.get(type(asset), type(asset).__name__) for asset in assets],
-        "area": [network.buses[bus].area for bus in system.fleet.bus],
+        "area": [network.buses[bus].area for bus in outcome.costs.fleet.bus],
         "technology": [asset.technology for asset in assets],
     }
     others = [""] * (len(areas) + len(lines) + 1)
@@ -60,8 +56,9 @@ def labels(system: "System") -> Labels:
     }
 
 
-def measure(system: "System", outcomes: Sequence[Outcome]) -> Measures:
-    network, count = system.network, len(outcomes)
+def measure(outcomes: Sequence[Outcome]) -> Measures:
+    """The outcomes must be those of one population."""
+    network, count = outcomes[0].settlement.network, len(outcomes)
 
     def stack(path: str) -> Floats:
         return np.array(list(map(attrgetter(path), outcomes)), float)
@@ -77,7 +74,7 @@ def measure(system: "System", outcomes: Sequence[Outcome]) -> Measures:
     planned, flow = stack("schedule.flow_mw"), stack("dispatch.flow_mw")
     ledger = ledgers(outcomes)
     revenue, cost = ledger.revenue, ledger.cost
-    in_area = network.in_area[system.fleet.bus]
+    in_area = network.in_area[outcomes[0].costs.fleet.bus]
     floors = cost.sum(axis=2)
     hours = {
         **dict(zip(FLOORS, floors.T, strict=True)),

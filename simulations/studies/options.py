@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tieline.markets import ImbalanceRule, PricingRule
-from tieline.simulations.episodes.selection import Strategies
-from tieline.simulations.plugins import IMBALANCE_RULES, PRICING_RULES, STRATEGIES, Registry
+from tieline.simulations.episodes.selection import PolicyLike, Strategies
+from tieline.simulations.plugins import IMBALANCE_RULES, POLICIES, PRICING_RULES, STRATEGIES, Registry
 
-RULES: dict[str, Registry] = {"pricing": PRICING_RULES, "imbalance": IMBALANCE_RULES}
+RULES: dict[str, Registry] = {"pricing": PRICING_RULES, "imbalance": IMBALANCE_RULES, "policy": POLICIES}
 """The options that name one plugin."""
 
 
@@ -16,6 +16,7 @@ class Options:
     """Each field is a keyword of `MarketModel`, `evaluate`, `run` and `sweep`, and is documented in `run`."""
 
     strategies: Strategies | None = None
+    policy: PolicyLike | None = None
     pricing: PricingRule | str | None = None
     imbalance: ImbalanceRule | str | None = None
     strict: bool = False

@@ -71,6 +71,7 @@ class Run:
             "designs": fingerprint(self.designs),
             "strategies": fingerprint([agent.strategy for agent in sample.participants.values()]),
             "rules": fingerprint([sample.settlement.pricing, sample.settlement.imbalance]),
+            "policy": fingerprint(sample.tso.policy),
             "reporters": fingerprint([self.model_reporters, self.agent_reporters]),
         }
 

@@ -48,11 +48,13 @@ class Observer:
     def _read_forecasts(self) -> None:
         """Opening an hour draws no wind, and the model's step may open it again."""
         model = self._model
-        statement, fleet, times = model._open_hour(), model.system.fleet, model.case.times
+        hour, times = model.open_hour(), model.case.times
+        statement, fleet = hour.statement, hour.system.fleet
         area, areas = model.network.bus_area, len(model.network.areas)
-        means = [forecast.mean_mw for forecast in statement.forecasts]
         self._load_mw: Floats = np.bincount(area, statement.load_mw, areas).astype(float)
-        self._wind_mw: Floats = np.bincount(area[fleet.bus[fleet.is_farm]], means, areas).astype(float)
+        self._wind_mw: Floats = np.bincount(
+            area[fleet.bus[fleet.is_farm]], hour.prospect.wind_mw, areas
+        ).astype(float)
         self._hour = times[model.hour].hour if isinstance(times, pd.DatetimeIndex) else model.hour % 24
 
     def _of(self, agent: Participant) -> Observation:

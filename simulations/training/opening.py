@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from tieline.markets import ImbalanceRule, PricingRule
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.selection import DesignLike, Strategies
+from tieline.simulations.episodes.selection import DesignLike, PolicyLike, Strategies
 from tieline.simulations.episodes.system import CaseLike, as_case
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ def parallel_env(
     reserve_markup: tuple[float, float] = (0.0, 1.0),
     withheld: tuple[float, float] = (0.0, 1.0),
     strategies: Strategies | None = None,
+    policy: PolicyLike | None = None,
     pricing: PricingRule | str | None = None,
     imbalance: ImbalanceRule | str | None = None,
 ) -> "MarketEnv":
@@ -37,7 +38,7 @@ def parallel_env(
         seed: holds until `reset` is given another.
         markup, reserve_markup, withheld: the least and the most of each part of an action. They mean
             what they do to `Markup` and `Withholding`, so an action of zeros is truthful.
-        strategies: for the agents that do not act. `pricing` and `imbalance` are as for `run`.
+        strategies: for the agents that do not act. `policy`, `pricing` and `imbalance` are as for `run`.
     """
     try:
         from tieline.simulations.training.environment import MarketEnv
@@ -55,5 +56,5 @@ def parallel_env(
         start=start,
         seed=seed,
         ranges={"markup": markup, "reserve_markup": reserve_markup, "withheld": withheld},
-        rules={"strategies": strategies, "pricing": pricing, "imbalance": imbalance},
+        rules={"strategies": strategies, "policy": policy, "pricing": pricing, "imbalance": imbalance},
     )

@@ -1,0 +1,140 @@
+"""One hour, between the market, which sees only offers, and the agents who make them."""
+
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from tieline.agents import Gate, Outlook, Participant
+from tieline.agents.tso import TSOAgent
+from tieline.markets import Market, Offer, Offers, Reserves, Schedule
+from tieline.markets.conditions import Realization, Scenarios
+from tieline.markets.designs.perfect_information import energy_only
+from tieline.markets.engine import Engine
+from tieline.markets.errors import OfferError
+from tieline.networks.network import Floats, read_only
+from tieline.simulations.episodes.population import Population
+
+
+class Hour:
+    """Making one tells the agents their availability and forecasts, and takes the TSO's statement."""
+
+    def __init__(self, number: int, population: Population, tso: TSOAgent, engine: Engine) -> None:
+        self.number, self._population, self._engine = number, population, engine
+        self.system, self.agents, self.draws = system, *_ = (
+            population.system,
+            population.agents,
+            population.draws,
+        )
+        self.prospect = system.prospect(number)
+        self._costs: Offers | None = None
+        self._brief_agents()
+        outlook = Outlook(
+            hour=number,
+            prospect=self.prospect,
+            capacity_mw=system.capacity_mw(number),
+            fixed_mw=system.fixed_mw,
+        )
+        self.statement = tso.submit(outlook, self._scenarios)
+
+    def _brief_agents(self) -> None:
+        system = self.system
+        if len(system.availability.places) or self.draws.has_outages:
+            available = system.availability.over(np.full(len(self.agents), inf), self.number)
+            available[self.draws.known_outages(self.number)] = 0.0
+            for agent, mw in zip(self.agents, available.tolist(), strict=True):
+                agent.available_mw = mw
+        farms: list[Any] = self._population.farms
+        for j in system.wind_forecast.places.tolist():
+            farms[j].adopt(self.prospect.forecasts[j])
+
+    def market(self, foreseen: Realization | None = None) -> Market:
+        return Market(self.system.network, self._engine, self.statement, self._open_gate, foreseen)
+
+    def realize(self) -> Realization:
+        system, hour = self.system, self.number
+        wind, load = self.prospect.outcomes(self.draws.realized_scores(hour))
+        if system.case.load_actual is not None:
+            load = np.where(system.load_actual.covered, system.load_actual.at(hour), load)
+        return Realization(
+            wind_mw=system.wind_actual.over(wind[0], hour), load_mw=load[0], tripped=self.draws.trips(hour)
+        )
+
+    def _scenarios(self) -> Scenarios:
+        fixed = self.system.fixed_scenarios
+        count = len(fixed[0]) if fixed else self.system.case.settings.wind.scenarios
+        wind, load = self.prospect.outcomes(self.draws.scenario_scores(self.number, count))
+        probability, wind = fixed or (np.full(count, 1 / count), wind)
+        return Scenarios(
+            probability=read_only(probability),
+            wind_mw=read_only(wind),
+            load_mw=read_only(load),
+            tripped=read_only(np.zeros((count, len(self.agents)), bool)),
+        )
+
+    def _open_gate(
+        self, energy: bool, reserve: bool, reserves: Reserves | None, schedule: Schedule | None
+    ) -> Offers:
+        gate = Gate(
+            hour=self.number,
+            energy=energy,
+            reserve=reserve,
+            reserves=reserves,
+            schedule=schedule,
+            load_mw=self.statement.load_mw,
+            wind_mw=self._wind_by_bus,
+            price_forecast=lambda: self._price_forecast,
+        )
+        items = []
+        for agent in self.agents:
+            try:
+                offer = agent.strategy.offer(agent, gate)
+            except ValueError as error:
+                raise OfferError(f"{_whose(agent, gate)} failed: {error}") from error
+            if type(offer) is not Offer:
+                raise OfferError(f"{_whose(agent, gate)} returned {type(offer).__name__}; expected an Offer")
+            items.append(offer)
+        book = self._population.book("offers", items)
+        if book is not (costs := self.true_costs(like=book)):
+            for i in _undeliverable(book, costs):
+                raise OfferError(
+                    f"{_whose(self.agents[i], gate)} offers what the asset cannot deliver: {items[i]}"
+                )
+        return book
+
+    def true_costs(self, like: Offers | None = None) -> Offers:
+        """They are the very offers `like` when every agent was truthful."""
+        if self._costs is None:
+            items = [agent.costs() for agent in self.agents]
+            self._costs = like if like and like.holds(items) else self._population.book("costs", items)
+        return self._costs
+
+    @cached_property
+    def _wind_by_bus(self) -> Floats:
+        fleet = self.system.fleet
+        return read_only(
+            np.bincount(fleet.bus[fleet.is_farm], self.prospect.wind_mw, len(self.statement.load_mw))
+        )
+
+    @cached_property
+    def _price_forecast(self) -> Floats:
+        items = [agent.costs() if agent.shapes_price_forecast else Offer() for agent in self.agents]
+        return self.market().solve(energy_only, self._population.book("forecast", items)).dual("balance")
+
+
+def _undeliverable(offers: Offers, costs: Offers) -> list[int]:
+    """Output that the plant cannot give would have no true cost."""
+    most = costs.maximum_mw.copy()
+    most[offers.fleet.is_farm] = offers.fleet.farm_capacity_mw
+    excess = [
+        offers.maximum_mw - most,
+        costs.minimum_mw - offers.minimum_mw,
+        offers.reserve_up_mw - costs.reserve_up_mw,
+        offers.reserve_down_mw - costs.reserve_down_mw,
+    ]
+    return np.flatnonzero(np.max(excess, axis=0) > 1e-6).tolist()
+
+
+def _whose(agent: Participant, gate: Gate) -> str:
+    return f"hour {gate.hour}: strategy {type(agent.strategy).__name__} of {agent.name!r}"

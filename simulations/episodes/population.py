@@ -1,0 +1,90 @@
+"""Who trades. Agents may come and go at any time, and that takes effect when the next hour opens."""
+
+import mesa
+
+from tieline.agents import Asset, Generator, Participant, WindFarm
+from tieline.agents.forecasting.sampling import Draws
+from tieline.markets import Offer, Offers
+from tieline.simulations.episodes.selection import StrategyRules
+from tieline.simulations.episodes.system import System
+from tieline.simulations.errors import InputError, suggestion
+
+
+class Population:
+    """The agents that trade in the present hour, in the order of their names.
+
+    Attributes:
+        by_name: those that will trade in the next hour.
+        system, draws: as they are for `agents`.
+    """
+
+    def __init__(self, system: System, rules: StrategyRules, seed: int, episode: int) -> None:
+        self.system, self._rules, self._key = system, rules, (seed, episode)
+        self.by_name: dict[str, Participant] = {}
+        self.agents: list[Participant] = []
+        self._books: dict[str, Offers] = {}
+        self._has_changed = True
+
+    def create(self, model: mesa.Model) -> None:
+        for asset in self.system.assets:
+            agent = asset.create_agent(model)
+            agent.strategy = self._rules.strategy_for(asset) or agent.strategy
+        self.update()
+
+    def admit(self, agent: Participant) -> None:
+        if agent.name in self.by_name:
+            raise InputError(
+                f"agent {agent.name!r} is already in the market; remove it, or choose another name"
+            )
+        asset, scenarios = self._placed(agent.asset), self.system.case.scenarios
+        if isinstance(asset, WindFarm) and scenarios is not None and asset.name not in scenarios:
+            raise InputError(f"farm {asset.name!r} cannot join: the case's scenarios have no column for it")
+        if self.agents:
+            agent.strategy = self._rules.strategy_for(asset) or agent.strategy
+        self.by_name[agent.name], self._has_changed = agent, True
+
+    def dismiss(self, agent: Participant) -> None:
+        if self.by_name.get(agent.name) is agent:
+            del self.by_name[agent.name]
+            self._has_changed = True
+
+    def _placed(self, asset: Asset) -> Asset:
+        """At its bus in the simulated grid, which in a zonal market is its area."""
+        buses, nodal = self.system.network.bus_index, self.system.case.network
+        if asset.bus in buses:
+            return asset
+        if asset.bus not in nodal.bus_index:
+            raise InputError(f"agent {asset.name!r}: unknown bus {asset.bus!r}{suggestion(asset.bus, buses)}")
+        return asset.replace(bus=nodal.buses[nodal.bus_index[asset.bus]].area)
+
+    def update(self) -> bool:
+        """Let those who have come and gone take effect, and tell whether there were any."""
+        if not self._has_changed:
+            return False
+        agents = [self.by_name[name] for name in sorted(self.by_name)]
+        assets = tuple(self._placed(agent.asset) for agent in agents)
+        if assets != self.system.assets:
+            self.system = self.system.with_assets(assets)
+        for index, agent in enumerate(agents):
+            agent.index, agent.bus_index = index, int(self.system.fleet.bus[index])
+        self.agents, self._has_changed = agents, False
+        self.farms = [self.by_name[farm.name] for farm in self.system.farms]
+        self.draws = Draws(
+            seed=self._key[0],
+            episode=self._key[1],
+            uncertainty=self.system.uncertainty,
+            autocorrelation=self.system.case.settings.wind.autocorrelation,
+            units=len(assets),
+            failing={i: a for i, a in enumerate(assets) if isinstance(a, Generator) and a.outage_rate},
+        )
+        self.forget_offers()
+        return True
+
+    def book(self, purpose: str, items: list[Offer]) -> Offers:
+        """The offers as arrays. Only those that have changed since the last book of this purpose are read."""
+        last = self._books.get(purpose)
+        book = self._books[purpose] = last.updated(items) if last else Offers.of(self.system.fleet, items)
+        return book
+
+    def forget_offers(self) -> None:
+        self._books.clear()
