@@ -1,6 +1,6 @@
 """Assets as a case describes them, the Mesa agents that trade them, the TSO, and bidding strategies."""
 
-from tieline.agents.assets import Asset, FlexibleDemand, Generator, Storage, WindFarm
+from tieline.agents.assets import Asset, FlexibleDemand, Generator, Neighbour, Storage, WindFarm
 from tieline.agents.messages import Gate, Result
 from tieline.agents.participant import Participant, Strategy, Truthful
 from tieline.agents.policies import Fixed, Reliability
@@ -18,6 +18,7 @@ __all__ = [
     "Generator",
     "Learning",
     "Markup",
+    "Neighbour",
     "OpportunityCost",
     "Outlook",
     "Participant",

@@ -1,6 +1,5 @@
 """Demand that responds to the price."""
 
-from tieline.agents.generator import reserve_terms
 from tieline.agents.participant import Participant
 from tieline.markets import Offer
 
@@ -10,4 +9,4 @@ class DemandAgent(Participant):
 
     def costs(self) -> Offer:
         wanted = min(self.asset.demand_mw, self.available_mw)
-        return Offer(blocks=((wanted, self.asset.price),), minimum_mw=-wanted, **reserve_terms(self.asset))
+        return Offer(blocks=((wanted, self.now("price")),), minimum_mw=-wanted, **self.reserve_terms())

@@ -38,6 +38,7 @@ class Participant(mesa.Agent):
         asset: what the case says about it.
         strategy: makes its offers.
         available_mw: this hour's limit from the availability series or an outage.
+        series: this hour's values of the other series that have a column for it, such as `price`.
         shapes_price_forecast: whether its costs enter `Gate.expected_price`.
     """
 
@@ -48,6 +49,7 @@ class Participant(mesa.Agent):
         self.name: str = asset.name
         self.strategy: Strategy = Truthful()
         self.available_mw = inf
+        self.series: dict[str, float] = {}
         self.index = self.bus_index = -1
         super().__init__(model)  # The model reads the above as it registers the agent.
 
@@ -67,6 +69,15 @@ class Participant(mesa.Agent):
         It is called several times an hour, so it must not change the agent's state.
         """
         raise NotImplementedError(f"{type(self).__name__} must define costs(self)")
+
+    def now(self, field: str) -> float:
+        """A field of its asset or, if a series of that name has one, this hour's value."""
+        return self.series.get(field, getattr(self.asset, field))
+
+    def reserve_terms(self) -> dict[str, float]:
+        """The reserve fields of its `Offer`."""
+        names = "reserve_up_mw", "reserve_down_mw", "reserve_up_price", "reserve_down_price"
+        return {name: self.now(name) for name in names}
 
     def truthful_offer(self, gate: Gate) -> Offer:
         """What a price taker would offer."""

@@ -5,7 +5,6 @@ from typing import Any
 
 import mesa
 
-from tieline.agents.generator import reserve_terms
 from tieline.agents.messages import Gate, Result
 from tieline.agents.participant import Participant
 from tieline.markets import Offer
@@ -33,7 +32,7 @@ class StorageAgent(Participant):
         charge = min(charge_mw, max(asset.energy_mwh - self.stored_mwh, 0.0) / asset.charge_efficiency)
         discharge = min(asset.power_mw, max(self.stored_mwh, 0.0) * asset.discharge_efficiency)
         blocks = (charge, 0.0), (discharge, asset.wear_cost)
-        return Offer(blocks=blocks, minimum_mw=-charge, **reserve_terms(asset)).limited()
+        return Offer(blocks=blocks, minimum_mw=-charge, **self.reserve_terms()).limited()
 
     def truthful_offer(self, gate: Gate) -> Offer:
         """Buys below, and sells above, what a stored MWh is worth to it."""

@@ -82,6 +82,18 @@ class Offer:
         )
 
 
+def convex(blocks: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The greatest curve of rising prices that is nowhere dearer than these blocks."""
+    hull: list[tuple[float, float]] = []
+    for mw, price in blocks:
+        while hull and hull[-1][1] >= price and (both := hull[-1][0] + mw) > 0:
+            before, dearer = hull.pop()
+            mw, price = both, (before * dearer + mw * price) / both
+        if mw > 0:
+            hull.append((mw, price))
+    return hull
+
+
 @dataclass(frozen=True, eq=False)
 class Fleet:
     """The register of sellers. Every array by unit follows its order.

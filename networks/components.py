@@ -37,6 +37,7 @@ class Line(Record):
 
     An `ac` line follows the DC power flow. The market sets the flow of an `hvdc` link, and of a
     `transfer`, which is the capacity between two zones. `capacity_mw` is `inf` for an unrated line.
+    `rent_share` of its congestion rent belongs to the area of `from_bus`.
     """
 
     name: Name
@@ -49,11 +50,18 @@ class Line(Record):
     reverse_capacity_mw: Rating | None = None
     phase_shift_deg: float = 0.0
     loss_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    reverse_reserve_share: Share | None = None
+    rent_share: Share = 0.5
 
     @property
     def backward_mw(self) -> float:
         """Capacity from `to_bus` to `from_bus`."""
         return self.capacity_mw if self.reverse_capacity_mw is None else self.reverse_capacity_mw
+
+    @property
+    def backward_share(self) -> float | None:
+        """X for room from `to_bus` to `from_bus`, if the line has its own."""
+        return self.reserve_share if self.reverse_reserve_share is None else self.reverse_reserve_share
 
     @model_validator(mode="after")
     def _fields_suit_the_kind(self) -> Self:

@@ -140,10 +140,19 @@ def susceptance_mw(line: Line) -> float:
 
 
 def _transfer(name: str, start: str, end: str, members: list[Line]) -> Line:
-    shares = {line.reserve_share for line in members}
+    shares = {
+        (line.reserve_share, line.backward_share)
+        if line.from_bus == start
+        else (line.backward_share, line.reserve_share)
+        for line in members
+    }
     if len(shares) > 1:
         names = ", ".join(line.name for line in members)
         raise ValueError(f"lines {names} become one transfer, so they need the same reserve_share")
+    share, backward_share = shares.pop()
+    if backward_share is None and share is not None:
+        raise ValueError(f"line {members[0].name} has reverse_reserve_share; give it reserve_share too")
+    rent = [line.rent_share if line.from_bus == start else 1 - line.rent_share for line in members]
     forward = sum(line.capacity_mw if line.from_bus == start else line.backward_mw for line in members)
     backward = sum(line.backward_mw if line.from_bus == start else line.capacity_mw for line in members)
     return Line(
@@ -153,7 +162,9 @@ def _transfer(name: str, start: str, end: str, members: list[Line]) -> Line:
         kind="transfer",
         capacity_mw=forward,
         reverse_capacity_mw=None if backward == forward else backward,
-        reserve_share=shares.pop(),
+        reserve_share=share,
+        reverse_reserve_share=None if backward_share == share else backward_share,
+        rent_share=sum(rent) / len(rent),
     )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tieline.agents.assets import Asset
 from tieline.networks import Network
-from tieline.simulations.cases.format import FRAMES, SERIES
+from tieline.simulations.cases.format import DRIVERS, FRAMES
 from tieline.simulations.cases.frames import own_frames
 from tieline.simulations.cases.overrides import override
 from tieline.simulations.cases.settings import Settings
@@ -31,9 +31,15 @@ class Case:
         load_actual: the same, as it turned out; in place of drawn load errors.
         wind_forecast: MW, a column a farm.
         wind_actual: MW, a column a farm; in place of drawn realizations.
-        availability: MW, a column a generator or flexible demand.
+        availability: MW, a column a generator, flexible demand or neighbour.
         line_availability: share of capacity, a column a line.
+        minimum_output, storage_inflow, fixed_exchange: MW, a column a generator, a store or a neighbour.
+        required_up, required_down: reserve in MW, a column an area or `system`.
+        offer_price, reserve_up_price, reserve_down_price: a column an asset, in place of its own.
+        fuel_price: a column a fuel, and `co2`.
+        price_actual, flow_actual, output_actual: what `backtest` compares with; they may have gaps.
         scenarios: `probability`, then a column a farm, per unit of capacity; in place of drawn ones.
+            With a column or index `time`, each hour has its own.
         correlation: a matrix with farms as index and columns.
     """
 
@@ -49,6 +55,18 @@ class Case:
     line_availability: pd.DataFrame | None = None
     scenarios: pd.DataFrame | None = None
     correlation: pd.DataFrame | None = None
+    minimum_output: pd.DataFrame | None = None
+    storage_inflow: pd.DataFrame | None = None
+    fixed_exchange: pd.DataFrame | None = None
+    required_up: pd.DataFrame | None = None
+    required_down: pd.DataFrame | None = None
+    offer_price: pd.DataFrame | None = None
+    reserve_up_price: pd.DataFrame | None = None
+    reserve_down_price: pd.DataFrame | None = None
+    fuel_price: pd.DataFrame | None = None
+    price_actual: pd.DataFrame | None = None
+    flow_actual: pd.DataFrame | None = None
+    output_actual: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         assets = tuple(self.assets)
@@ -62,7 +80,7 @@ class Case:
             raise InputError(*problems)
         for name, value in {"assets": assets, **frames}.items():
             object.__setattr__(self, name, value)
-        if {"scenarios", "wind_forecast"} <= frames.keys():
+        if {"scenarios", "wind_forecast"} <= frames.keys() and frames["scenarios"].index.name != "time":
             warnings.warn(
                 "the case's scenarios are the same in every hour and will not follow wind_forecast; "
                 "remove them to have scenarios drawn around each hour's forecast",
@@ -94,7 +112,7 @@ class Case:
     @property
     def times(self) -> pd.Index | None:
         """The hours that the series cover, or None if the case has none."""
-        return next((getattr(self, name).index for name in SERIES if getattr(self, name) is not None), None)
+        return next((getattr(self, name).index for name in DRIVERS if getattr(self, name) is not None), None)
 
     def with_assets(self, *assets: Asset) -> Self:
         """A copy with these assets added. One that has the name of an existing asset replaces it."""

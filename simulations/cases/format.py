@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from tieline.agents.assets import FlexibleDemand, Generator, Price, Storage, WindFarm
+from tieline.agents.assets import FlexibleDemand, Generator, Neighbour, Price, Storage, WindFarm
 from tieline.networks.components import Bus, Line, Megawatts, Record
 from tieline.simulations import limits
 
@@ -34,11 +34,20 @@ class RecordTable(NamedTuple):
         return {self.key if name == "name" else name: name for name in names}
 
 
+class Hourly(NamedTuple):
+    """A series: what its `columns` are named after, and their `unit`. `$` stands for the case's currency."""
+
+    columns: str
+    unit: str = "MW"
+    is_signed: bool = False
+
+
 ASSET_TABLES = {
     "generators": RecordTable(Generator, "generator", limits.ASSETS),
     "wind_farms": RecordTable(WindFarm, "wind_farm", limits.ASSETS),
     "storage": RecordTable(Storage, "storage", limits.ASSETS),
     "flexible_demand": RecordTable(FlexibleDemand, "demand", limits.ASSETS),
+    "neighbours": RecordTable(Neighbour, "neighbour", limits.ASSETS),
 }
 RECORD_TABLES = {
     "buses": RecordTable(Bus, "bus", limits.BUSES),
@@ -46,7 +55,33 @@ RECORD_TABLES = {
     **ASSET_TABLES,
     "offer_blocks": RecordTable(OfferBlock, "generator", limits.OFFER_BLOCKS),
 }
-SERIES = ("load", "load_actual", "wind_forecast", "wind_actual", "availability", "line_availability")
+CO2, SYSTEM = "co2", "system"
+"""The columns for the price of CO2 in `fuel_price`, and for the whole system in `required_up` and `_down`."""
+DRIVERS = {
+    "load": Hourly("bus or area", is_signed=True),
+    "load_actual": Hourly("bus or area", is_signed=True),
+    "wind_forecast": Hourly("wind farm"),
+    "wind_actual": Hourly("wind farm"),
+    "availability": Hourly("generator, flexible demand or neighbour"),
+    "line_availability": Hourly("line", "share"),
+    "minimum_output": Hourly("generator", is_signed=True),
+    "storage_inflow": Hourly("store"),
+    "fixed_exchange": Hourly("neighbour", is_signed=True),
+    "required_up": Hourly("area"),
+    "required_down": Hourly("area"),
+    "offer_price": Hourly("generator, flexible demand or neighbour", "$/MWh", is_signed=True),
+    "reserve_up_price": Hourly("provider of reserve", "$/MW"),
+    "reserve_down_price": Hourly("provider of reserve", "$/MW"),
+    "fuel_price": Hourly("fuel", "$/MWh", is_signed=True),
+}
+"""The series that a simulation reads. They cover the same hours, with no gaps."""
+OBSERVED = {
+    "price_actual": Hourly("bus or area", "$/MWh", is_signed=True),
+    "flow_actual": Hourly("line", is_signed=True),
+    "output_actual": Hourly("agent or technology", is_signed=True),
+}
+"""What really happened, which no market or agent reads. They may have gaps, and cover other hours."""
+SERIES = DRIVERS | OBSERVED
 FRAMES = (*SERIES, "scenarios", "correlation")
 TABLES = (*RECORD_TABLES, *FRAMES)
 REQUIRED = ("buses", "generators")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tieline.simulations import limits
-from tieline.simulations.cases.format import SERIES
+from tieline.simulations.cases.format import OBSERVED, SERIES
 from tieline.simulations.cases.validation.draft import Places
 from tieline.simulations.errors import InputError
 from tieline.simulations.files.options import is_zone
@@ -33,6 +33,8 @@ def _own(name: str, frame: Any, zone: str) -> pd.DataFrame:
     if frame.empty:
         raise InputError(f"{name}: the frame is empty; expected values, or None in its place")
     limits.require(f"{name}, values", frame.size, limits.CELLS)
+    if name == "scenarios" and "time" in frame.columns:
+        frame = frame.set_index("time")
     columns = pd.Index([str(column) for column in frame.columns])
     if columns.has_duplicates:
         raise InputError(
@@ -40,6 +42,9 @@ def _own(name: str, frame: Any, zone: str) -> pd.DataFrame:
         )
     if name in SERIES:
         index = _hours(name, frame.index, zone)
+    elif name == "scenarios" and frame.index.name == "time":
+        frame = frame.sort_index(kind="stable")
+        index = _hours(name, frame.index.unique(), zone)[frame.index.factorize()[0]]
     else:
         index = pd.RangeIndex(len(frame)) if name == "scenarios" else pd.Index(map(str, frame.index))
     for column, dtype in zip(columns, frame.dtypes, strict=True):
@@ -51,7 +56,7 @@ def _own(name: str, frame: Any, zone: str) -> pd.DataFrame:
         values = frame.to_numpy(float, copy=True, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name}: expected numbers only; {error}") from None
-    if not (is_finite := np.isfinite(values)).all():
+    if not (is_finite := np.isfinite(values) | (np.isnan(values) & (name in OBSERVED))).all():
         raise InputError(
             *(
                 f"{Places().cell(name, row, columns[n])}: found {values[row, n]}"

@@ -103,7 +103,7 @@ def _tables(case: Case) -> dict[str, pd.DataFrame]:
     tables["offer_blocks"] = pd.DataFrame(blocks, columns=list(RECORD_TABLES["offer_blocks"].fields))
     for name, frame in case.frames.items():
         tables[name] = table = frame.reset_index(drop=True)
-        if name in SERIES:
+        if name in SERIES or frame.index.name == "time":
             table.insert(0, "time", frame.index.astype(str), allow_duplicates=True)
         elif name == "correlation":
             table.insert(0, "wind_farm", frame.index, allow_duplicates=True)

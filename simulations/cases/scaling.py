@@ -5,6 +5,7 @@ import warnings
 from tieline.agents.assets import Asset, Dispatchable, Generator, WindFarm
 from tieline.networks import Line, Network
 from tieline.simulations.cases.case import Case
+from tieline.simulations.cases.format import CO2
 from tieline.simulations.cases.settings import ReserveOffer, Settings
 from tieline.simulations.errors import InputError, TielineWarning
 
@@ -31,7 +32,9 @@ def _scaled_line(line: Line, settings: Settings) -> Line:
         if override.capacity_mw is not None:
             line = line.replace(capacity_mw=override.capacity_mw, reverse_capacity_mw=None)
         if override.reserve_share is not None:
-            line = line.replace(reserve_share=override.reserve_share)
+            line = line.replace(reserve_share=override.reserve_share, reverse_reserve_share=None)
+        if override.reverse_reserve_share is not None:
+            line = line.replace(reverse_reserve_share=override.reverse_reserve_share)
     return line
 
 
@@ -63,12 +66,12 @@ def scaled_assets(case: Case, wind_factor: dict[str, float]) -> tuple[Asset, ...
         if isinstance(asset, WindFarm):
             asset = asset.replace(capacity_mw=asset.capacity_mw * wind_factor[asset.name])
         if offer := case.settings.reserve_offers.get(asset.technology):
-            asset = _with_reserve_offer(asset, offer)
+            asset = _with_reserve_offer(case, asset, offer)
         assets.append(asset)
     return tuple(assets)
 
 
-def _with_reserve_offer(asset: Asset, offer: ReserveOffer) -> Dispatchable:
+def _with_reserve_offer(case: Case, asset: Asset, offer: ReserveOffer) -> Dispatchable:
     if not isinstance(asset, Generator):
         raise InputError(
             f"setting reserve_offers.{asset.technology}: {asset.name!r} is not a generator; "
@@ -78,6 +81,16 @@ def _with_reserve_offer(asset: Asset, offer: ReserveOffer) -> Dispatchable:
         mw = offer.capacity_share * asset.capacity_mw
         asset = asset.replace(reserve_up_mw=mw, reserve_down_mw=mw)
     if offer.price_share is not None:
-        price = offer.price_share * max(asset.price, 0.0)
+        price = offer.price_share * max(_mean_price(case, asset), 0.0)
         asset = asset.replace(reserve_up_price=price, reserve_down_price=price)
     return asset
+
+
+def _mean_price(case: Case, unit: Generator) -> float:
+    fuels = case.settings.fuels | ({} if case.fuel_price is None else case.fuel_price.mean().to_dict())
+    own = (
+        case.offer_price[unit.name].mean()
+        if case.offer_price is not None and unit.name in case.offer_price
+        else unit.price
+    )
+    return own + (fuels.get(unit.fuel, 0.0) + fuels.get(CO2, 0.0) * unit.emission_factor) / unit.efficiency

@@ -50,6 +50,12 @@ class MarketSettings(_Table):
     """$/MW of reserve missing in an infeasible hour; half the value of lost load by default."""
     pricing: InstalledName = "pay-as-cleared"
     imbalance: InstalledName = "single"
+    currency: str = "$"
+    activation: Literal["economic", "imbalance"] = "economic"
+    reserve_transit: bool = False
+    horizon_hours: Annotated[int, Field(ge=1, le=8784)] = 1
+    lookahead_hours: Annotated[int, Field(ge=0, le=8784)] = 0
+    reserve_in_ramps: Literal["both-hours", "own-hour"] = "both-hours"
 
 
 class Requirement(_Table):
@@ -66,6 +72,7 @@ class RequirementSettings(_Table):
 
 class WindSettings(_Table):
     scenarios: Annotated[int, Field(ge=1)] = 100
+    sampling: Literal["tails", "equal"] = "tails"
     correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
     """Between every two farms. Unset: the case's matrix, else the fitted one, else the paper's 0.35."""
     autocorrelation: Annotated[float, Field(ge=0, lt=1)] = 0.0
@@ -91,6 +98,7 @@ class NetworkSettings(_Table):
 class LineOverride(_Table):
     capacity_mw: Megawatts | None = None
     reserve_share: Share | None = None
+    reverse_reserve_share: Share | None = None
 
 
 class ReserveOffer(_Table):
@@ -124,6 +132,12 @@ class SolverSettings(_Table):
     method: Literal["fast", "reference"] = "fast"
     name: InstalledName = "highs"
     """The Pyomo solver of the reference method."""
+    gap: Annotated[float, Field(ge=0, le=1)] | None = None
+    time_limit_seconds: Annotated[float, Field(gt=0, le=1e7)] = 600.0
+
+
+class ExpectationSettings(_Table):
+    draws: Annotated[int, Field(ge=0, le=20_000)] = 100
 
 
 class Settings(_Table):
@@ -138,4 +152,7 @@ class Settings(_Table):
     strategies: dict[str, StrategyRule] = Field(default_factory=dict)
     designs: dict[InstalledName, dict[str, Any]] = Field(default_factory=dict)
     """Keyword arguments for each design, by its name."""
+    fuels: dict[str, Annotated[float, Field(ge=-1e7, le=1e7)]] = Field(default_factory=dict)
+    """Per MWh of fuel, and for `co2` per tonne."""
+    expectation: ExpectationSettings = ExpectationSettings()
     solver: SolverSettings = SolverSettings()

@@ -1,7 +1,6 @@
 """One hour, between the market, which sees only offers, and the agents who make them."""
 
 from functools import cached_property
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -39,12 +38,11 @@ class Hour:
         self.statement = tso.submit(outlook, self._scenarios)
 
     def _brief_agents(self) -> None:
-        system = self.system
-        if len(system.availability.places) or self.draws.has_outages:
-            available = system.availability.over(np.full(len(self.agents), inf), self.number)
-            available[self.draws.known_outages(self.number)] = 0.0
-            for agent, mw in zip(self.agents, available.tolist(), strict=True):
-                agent.available_mw = mw
+        system, population = self.system, self._population
+        if not system.by_asset.is_empty or self.draws.has_outages:
+            values = system.by_asset.at(self.number, self.draws.known_outages(self.number))
+            system.by_asset.tell(self.agents, values, population.told)
+            population.told = values
         farms: list[Any] = self._population.farms
         for j in system.wind_forecast.places.tolist():
             farms[j].adopt(self.prospect.forecasts[j])

@@ -5,6 +5,7 @@ import mesa
 from tieline.agents import Asset, Generator, Participant, WindFarm
 from tieline.agents.forecasting.sampling import Draws
 from tieline.markets import Offer, Offers
+from tieline.networks.network import Floats
 from tieline.simulations.episodes.selection import StrategyRules
 from tieline.simulations.episodes.system import System
 from tieline.simulations.errors import InputError, suggestion
@@ -16,6 +17,7 @@ class Population:
     Attributes:
         by_name: those that will trade in the next hour.
         system, draws: as they are for `agents`.
+        told: the values of the series that the agents now hold.
     """
 
     def __init__(self, system: System, rules: StrategyRules, seed: int, episode: int) -> None:
@@ -88,3 +90,4 @@ class Population:
 
     def forget_offers(self) -> None:
         self._books.clear()
+        self.told: Floats | None = None

@@ -3,20 +3,17 @@
 import os
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from tieline.agents.assets import Asset, WindFarm
 from tieline.agents.forecasting.distributions import Forecast, beta_forecast
 from tieline.agents.forecasting.uncertainty import Prospect
 from tieline.markets.conditions import UNLIMITED_MW, Rules
 from tieline.markets.offers import Fleet
-from tieline.networks.network import Floats, Indices, read_only
+from tieline.networks.network import Floats, read_only
 from tieline.simulations.cases.case import Case
-from tieline.simulations.cases.load_columns import load_weights
 from tieline.simulations.cases.loading import load_case
 from tieline.simulations.cases.scaling import scaled_assets, scaled_network, wind_factors
 from tieline.simulations.episodes.forecast_models import (
@@ -26,62 +23,11 @@ from tieline.simulations.episodes.forecast_models import (
     with_new_farms,
 )
 from tieline.simulations.episodes.period import training_hours
+from tieline.simulations.episodes.series import AssetSeries, Load, Series
 from tieline.simulations.errors import InputError
 
 CaseLike = Case | str | os.PathLike
 """A case, its folder, or the name of a bundled one."""
-
-
-@dataclass(frozen=True)
-class Series:
-    """Hourly `values` for some `places` of an array."""
-
-    places: Indices
-    values: Floats
-
-    @classmethod
-    def of(cls, frame: pd.DataFrame | None, names: Sequence[str], factor: Floats | None = None) -> "Series":
-        if frame is None:
-            return cls(np.zeros(0, np.intp), np.zeros((0, 0)))
-        places = np.array([k for k, name in enumerate(names) if name in frame.columns], np.intp)
-        values = frame[[names[k] for k in places]].to_numpy(float)
-        return cls(places, np.ascontiguousarray(values if factor is None else values * factor[places]))
-
-    def over(self, base: Floats, hour: int) -> Floats:
-        """`base`, with the places that have a series replaced."""
-        if not len(self.places):
-            return base
-        values = base.copy()
-        values[self.places] = self.values[hour]
-        return values
-
-
-class Load:
-    """A load series spread over the buses."""
-
-    def __init__(self, case: Case, frame: pd.DataFrame | None, merge: Floats | None) -> None:
-        columns = [] if frame is None else sorted(frame.columns)
-        weights = load_weights(columns, case.network).reshape(len(columns), len(case.network.buses))
-        if merge is not None and 0 < weights.any(axis=0).sum() < len(merge) and frame is case.load_actual:
-            raise InputError("with network.zonal, load_actual must cover every bus")
-        self.covered = weights.any(axis=0)
-        constant = np.array([bus.load_mw for bus in case.network.buses]) * ~self.covered
-        if merge is not None:
-            weights, constant, self.covered = weights @ merge, constant @ merge, self.covered @ merge > 0
-        self._weights, self._constant = (
-            weights * case.settings.load.scale,
-            constant * case.settings.load.scale,
-        )
-        self._values = None if frame is None else np.ascontiguousarray(frame[columns].to_numpy(float))
-        totals = 0.0 if self._values is None else self._values @ self._weights.sum(axis=1)
-        self.peak_hour, self.peak_mw = int(np.argmax(totals)), float(np.max(totals) + self._constant.sum())
-
-    def at(self, hour: int) -> Floats:
-        return (
-            self._constant.copy()
-            if self._values is None
-            else self._values[hour] @ self._weights + self._constant
-        )
 
 
 class System:
@@ -138,7 +84,7 @@ class System:
         factor = np.array([self._wind_factors.get(name, 1.0) for name in names])
         self.wind_forecast = Series.of(case.wind_forecast, names, factor)
         self.wind_actual = Series.of(case.wind_actual, names, factor)
-        self.availability = Series.of(case.availability, self.fleet.names)
+        self.by_asset = AssetSeries(case, assets)
         self.uncertainty = with_new_farms(case, self.network, farms, self.uncertainty)
         self._sources = np.array([self.uncertainty.farms[name] for name in names], np.intp)
         self._steady = [beta_forecast(farm.alpha, farm.beta, farm.capacity_mw) for farm in farms]

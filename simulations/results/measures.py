@@ -5,13 +5,19 @@ from operator import attrgetter
 
 import numpy as np
 
-from tieline.agents import FlexibleDemand, Generator, Storage, WindFarm
+from tieline.agents import FlexibleDemand, Generator, Neighbour, Storage, WindFarm
 from tieline.networks.network import Floats
 from tieline.simulations.results.outcome import Outcome, ledgers
 
 FLOORS = ("energy", "reserve", "balancing")
 COSTS = (*FLOORS, "total")
-KINDS = {Generator: "generator", WindFarm: "farm", Storage: "storage", FlexibleDemand: "flexible demand"}
+KINDS = {
+    Generator: "generator",
+    WindFarm: "farm",
+    Storage: "storage",
+    FlexibleDemand: "flexible demand",
+    Neighbour: "neighbour",
+}
 
 Labels = dict[str, dict[str, list[str]]]
 """By table and column, the text of one hour's rows."""

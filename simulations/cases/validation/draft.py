@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from tieline.agents.assets import Asset, FlexibleDemand, Generator, WindFarm
+from tieline.agents.assets import Asset, Dispatchable, FlexibleDemand, Generator, Neighbour, Storage, WindFarm
 from tieline.networks import Bus, Line
-from tieline.simulations.cases.format import ASSET_TABLES, RECORD_TABLES, SERIES
+from tieline.simulations.cases.format import ASSET_TABLES, CO2, RECORD_TABLES, SERIES, SYSTEM
 from tieline.simulations.cases.overrides import Key
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.files.timeline import describe
+
+LARGEST = 1e7
 
 
 class Places:
@@ -58,16 +60,37 @@ class Draft:
         return self.unread.isdisjoint(ASSET_TABLES)
 
     def ceilings(self, series: str) -> dict[str, float]:
-        """The columns that a wind or availability series may have, and the most that each may hold."""
-        if series == "line_availability":
-            return {line.name: 1.0 for line in self.lines}
-        if series == "availability":
+        """The columns that a series other than load may have, and the most that each may hold."""
+
+        def named(kind: Any) -> list[Any]:
+            return [asset for asset in self.assets if isinstance(asset, kind)]
+
+        if series in ("wind_forecast", "wind_actual", "minimum_output"):
             return {
-                asset.name: asset.capacity_mw if isinstance(asset, Generator) else asset.demand_mw
-                for asset in self.assets
-                if isinstance(asset, Generator | FlexibleDemand)
+                asset.name: asset.capacity_mw
+                for asset in named(Generator if series == "minimum_output" else WindFarm)
             }
-        return {name: farm.capacity_mw for name, farm in self.farms.items()}
+        if series == "availability":
+            return (
+                {asset.name: asset.capacity_mw for asset in named(Generator)}
+                | {asset.name: asset.demand_mw for asset in named(FlexibleDemand)}
+                | {asset.name: max(asset.import_mw, asset.export_mw) for asset in named(Neighbour)}
+            )
+        areas, lines = [bus.area for bus in self.buses], [line.name for line in self.lines]
+        names = {
+            "line": lines,
+            "area": [*areas, SYSTEM],
+            "bus or area": [*areas, *(bus.name for bus in self.buses)],
+            "store": [asset.name for asset in named(Storage)],
+            "neighbour": [asset.name for asset in named(Neighbour)],
+            "generator, flexible demand or neighbour": [
+                a.name for a in named(Generator | FlexibleDemand | Neighbour)
+            ],
+            "provider of reserve": [asset.name for asset in named(Dispatchable | WindFarm)],
+            "fuel": [*(asset.fuel for asset in named(Generator)), CO2],
+            "agent or technology": [name for asset in self.assets for name in (asset.name, asset.technology)],
+        }[SERIES[series].columns]
+        return dict.fromkeys(filter(None, names), 1.0 if SERIES[series].unit == "share" else LARGEST)
 
 
 def span(times: pd.Index) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tieline.agents import Generator
 from tieline.simulations import limits
 from tieline.simulations.cases.validation.draft import Draft
 from tieline.simulations.cases.validation.series import frame_problems
@@ -22,6 +23,7 @@ def case_problems(draft: Draft) -> list[str]:
             for problem in _twins(draft, records)
         ),
         *_unknown_buses(draft),
+        *_unpriced_fuels(draft),
         *frame_problems(draft),
         *reference_problems(draft),
     ]
@@ -32,7 +34,8 @@ def _sizes(draft: Draft) -> Iterator[str]:
     yield from limits.excess("lines", len(draft.lines), limits.LINES)
     yield from limits.excess("assets", len(draft.assets), limits.ASSETS)
     if "scenarios" in draft.frames:
-        place, scenarios = draft.places.cell("scenarios"), len(draft.frames["scenarios"])
+        place, hours = draft.places.cell("scenarios"), draft.frames["scenarios"].index
+        scenarios = hours.value_counts().max() if hours.name == "time" else len(hours)
     else:
         place, scenarios = draft.places.setting(("wind", "scenarios")), draft.settings.wind.scenarios
     size = len(draft.buses) + len(draft.lines) + len(draft.assets)
@@ -66,3 +69,14 @@ def _unknown_buses(draft: Draft) -> Iterator[str]:
     for n, (record, end, bus) in enumerate(unknown):
         nearest = suggestion(bus, buses) if n < SUGGESTED else ""
         yield f"{draft.places.record(record, end)}: unknown bus {bus!r}{nearest}"
+
+
+def _unpriced_fuels(draft: Draft) -> Iterator[str]:
+    priced = {*draft.settings.fuels, *draft.frames.get("fuel_price", ())}
+    users = {asset.fuel: asset for asset in draft.assets[::-1] if isinstance(asset, Generator) and asset.fuel}
+    for fuel, asset in users.items() if "fuel_price" not in draft.unread else ():
+        if fuel not in priced:
+            yield (
+                f"{draft.places.record(asset, 'fuel')}: fuel {fuel!r} has no price; give one under "
+                f"[fuels] or in the series fuel_price{suggestion(fuel, priced)}"
+            )

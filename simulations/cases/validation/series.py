@@ -5,14 +5,13 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from tieline.simulations.cases.format import SERIES
+from tieline.simulations.cases.format import DRIVERS, OBSERVED, SERIES
 from tieline.simulations.cases.load_columns import covered_buses
-from tieline.simulations.cases.validation.draft import Draft, span
+from tieline.simulations.cases.validation.draft import LARGEST, Draft, span
 from tieline.simulations.errors import suggestion
 from tieline.simulations.files.timeline import describe
 
 LISTED = 5
-LOAD_LIMIT_MW = 1e7
 ROUNDING = 1e-6
 
 
@@ -31,14 +30,25 @@ def frame_problems(draft: Draft) -> Iterator[str]:
 
 
 def _same_hours(draft: Draft) -> Iterator[str]:
-    indexes = {draft.places.cell(name): frame.index for name, frame in draft.frames.items() if name in SERIES}
-    if not indexes:
+    indexes = {
+        name: frame.index.unique()
+        for name, frame in draft.frames.items()
+        if name in SERIES or frame.index.name == "time"
+    }
+    leader = next((name for name in indexes if name in DRIVERS), None)
+    if leader is None:
+        for name in indexes:
+            yield f"{draft.places.cell(name)}: goes by the hour, so the case needs a series such as load"
         return
-    (first, times), *others = indexes.items()
-    for place, index in others:
+    first, times = draft.places.cell(leader), indexes.pop(leader)
+    for name, index in indexes.items():
+        place = draft.places.cell(name)
         if _clock(index) != _clock(times):
             advice = "; set timezone" if "hour numbers" not in (_clock(index), _clock(times)) else ""
             yield f"{place}: has {_clock(index)}, but {first} has {_clock(times)}; expected the same{advice}"
+        elif name in OBSERVED:
+            if not index.isin(times).any():
+                yield f"{place}: covers {span(index)}; expected some of the {span(times)} of {first}"
         elif len(index) != len(times) or index[0] != times[0]:
             yield f"{place}: covers {span(index)}, but {first} covers {span(times)}; expected the same hours"
 
@@ -54,19 +64,17 @@ def _load(draft: Draft, name: str) -> Iterator[str]:
     if "buses" not in draft.unread:
         for column, fault in covered_buses(columns, draft.buses)[1]:
             yield f"{draft.places.cell(name, column=column)}: {fault}"
-    yield from _outside(draft, name, dict.fromkeys(columns, LOAD_LIMIT_MW), "MW", low=-LOAD_LIMIT_MW)
+    yield from _outside(draft, name, dict.fromkeys(columns, LARGEST), "MW", low=-LARGEST)
 
 
 def _bounded_series(draft: Draft, name: str) -> Iterator[str]:
-    ceilings = draft.ceilings(name)
-    if name == "line_availability":
-        kind, unit, is_known = "line", "(a share of capacity)", "lines" not in draft.unread
-    else:
-        kind = "generator or flexible demand" if name == "availability" else "wind farm"
-        unit, is_known = "MW, its capacity", draft.has_all_assets
-    if is_known:
-        yield from _unknown_columns(draft, name, ceilings, kind)
-    yield from _outside(draft, name, ceilings, unit)
+    ceilings, kind = draft.ceilings(name), SERIES[name]
+    if draft.has_all_assets and draft.unread.isdisjoint({"buses", "lines"}):
+        yield from _unknown_columns(draft, name, ceilings, kind.columns)
+    unit = {"share": "(a share of capacity)", "MW": "MW"}.get(kind.unit, "")
+    if name in ("wind_forecast", "wind_actual", "availability", "minimum_output"):
+        unit += ", its capacity"
+    yield from _outside(draft, name, ceilings, unit, low=-LARGEST * kind.is_signed or 0)
 
 
 def _unknown_columns(draft: Draft, name: str, known: Collection[str], kind: str) -> Iterator[str]:
@@ -112,9 +120,16 @@ def _scenarios(draft: Draft) -> Iterator[str]:
     for position in np.flatnonzero(probability <= 0)[:LISTED]:
         place = draft.places.cell("scenarios", position, "probability")
         yield f"{place}: found {probability[position]:.12g}; expected more than 0"
-    if abs(probability.sum() - 1) > ROUNDING:
-        place = draft.places.cell("scenarios", column="probability")
-        yield f"{place}: the probabilities sum to {probability.sum():.9g}; expected 1"
+    by_hour = frame.index.name == "time"
+    sums = frame["probability"].groupby(frame.index if by_hour else np.zeros(len(frame))).sum()
+    for hour, total in (
+        sums[abs(sums - 1) > ROUNDING][:LISTED].items() if not np.isnan(probability).any() else ()
+    ):
+        place, when = (
+            draft.places.cell("scenarios", column="probability"),
+            f" at {describe(hour)}" if by_hour else "",
+        )
+        yield f"{place}: the probabilities{when} sum to {total:.9g}; expected 1"
 
 
 def _correlation(draft: Draft) -> Iterator[str]:

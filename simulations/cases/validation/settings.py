@@ -22,7 +22,7 @@ def reference_problems(draft: Draft) -> Iterator[str]:
     if draft.unread.isdisjoint({"buses", "lines"}):
         checks.append(_lines)
     if draft.has_all_assets and "buses" not in draft.unread:
-        checks += [_reserve_offers, _strategies, _wind, _training]
+        checks += [_fuels, _reserve_offers, _strategies, _wind, _training]
     for check in checks:
         yield from (f"{draft.places.setting(key)}: {fault}" for key, fault in check(draft))
 
@@ -73,6 +73,13 @@ def _lines(draft: Draft) -> Faults:
             yield ("lines", name, "reserve_share"), "the line is inside one area; expected one between two"
     if settings.network.link_capacity_mw is not None and not any(line.kind == "hvdc" for line in lines):
         yield ("network", "link_capacity_mw"), "the case has no HVDC link; set lines.NAME.capacity_mw instead"
+
+
+def _fuels(draft: Draft) -> Faults:
+    for name in draft.settings.fuels:
+        yield from _unknown(("fuels", name), "fuel", name, draft.ceilings("fuel_price"))
+        if name in draft.frames.get("fuel_price", ()):
+            yield ("fuels", name), "the series fuel_price has this fuel too; expected one of them"
 
 
 def _reserve_offers(draft: Draft) -> Faults:
