@@ -16,6 +16,7 @@ LEVELS = np.linspace(0.0, 1.0, 41).tolist()
 FEWEST_NEIGHBOURS = 400
 """Enough for two observations beyond each end of a 99% interval."""
 NEIGHBOUR_SHARE = 0.1
+DENSITY = np.exp(-0.5 * SCORES**2)
 EDGE = 1e-3
 """Output this near to 0 or to capacity counts as zero or full."""
 
@@ -30,7 +31,7 @@ def fit(forecast: Floats, actual: Floats, kind: str) -> PredictiveModel:
     def row(level: float) -> tuple[float, Floats]:
         hours = is_idle == (level == 0) if is_apart else slice(None)
         quantiles = table(_outcomes_at(level, forecast[hours], actual[hours]))
-        return float(np.average(quantiles, weights=np.exp(-0.5 * SCORES**2))), quantiles
+        return float(np.average(quantiles, weights=DENSITY)), quantiles
 
     return PredictiveModel(LEVELS, row)
 
@@ -59,6 +60,13 @@ def _inflated_beta(sample: Floats) -> Floats:
     concentration = mean * (1 - mean) / inner.var() - 1
     within = np.clip((PROBABILITIES - zero) / (1 - zero - full), 0.0, 1.0)
     return betaincinv(mean * concentration, (1 - mean) * concentration, within)
+
+
+def moments(model: PredictiveModel, forecast: Floats) -> tuple[Floats, Floats]:
+    """The model's mean and variance for each of these point forecasts, per unit of capacity."""
+    rows = [model.forecast(level, 1.0) for level in LEVELS]
+    variance = [np.average((row.table_mw - row.mean_mw) ** 2, weights=DENSITY) for row in rows]
+    return np.interp(forecast, LEVELS, [row.mean_mw for row in rows]), np.interp(forecast, LEVELS, variance)
 
 
 def fit_correlation(models: Sequence[PredictiveModel], forecast: Floats, actual: Floats) -> Floats:

@@ -81,6 +81,8 @@ class WindSettings(_Table):
     model: Literal["beta", "fitted-beta", "empirical"] = "beta"
     train_until: Annotated[datetime | date | None, BeforeValidator(_is_no_number)] = None
     """A fitted model learns from the hours before this time, and runs start at it."""
+    window_hours: Annotated[int, Field(ge=24, le=10**6)] | None = None
+    """A fitted model is refitted daily on so many past hours. Alone, it also sets the training hours."""
 
 
 class LoadSettings(_Table):

@@ -1,4 +1,4 @@
-"""The commands that hold a case against what really happened."""
+"""The command that holds the wind model against the actual wind."""
 
 from tieline.simulations.cli import display
 from tieline.simulations.cli.options import AsJson, CaseName, End, Overrides, Start, read_case
@@ -25,10 +25,11 @@ def coverage(
             *(f"{share:.2%}" for share in (row.inside, row.below, row.above)),
             f"{row.mean_width_mw:,.1f}",
             f"{row.mean_error_mw:+,.1f}",
+            f"{row.interval_score_mw:,.1f}",
         ]
         for row in table.itertuples()
     ]
-    headers = ["level", "name", "inside", "below", "above", "mean width MW", "mean error MW"]
+    headers = ["level", "name", "inside", "below", "above", "mean width MW", "mean error MW", "score MW"]
     display.print_table(headers, rows, left=2)
 
 

@@ -1,52 +1,31 @@
 """Gather what a case says about forecast errors."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from tieline.agents.assets import WindFarm
-from tieline.agents.forecasting.distributions import PredictiveModel, moving_beta
-from tieline.agents.forecasting.fitting import FEWEST_NEIGHBOURS, fit, fit_correlation
 from tieline.agents.forecasting.portfolio import square_root
 from tieline.agents.forecasting.uncertainty import Uncertainty
 from tieline.networks import Network
 from tieline.networks.network import Floats
 from tieline.simulations.cases.case import Case
-from tieline.simulations.errors import InputError, TielineWarning
+from tieline.simulations.episodes.wind_models import WindModels
+from tieline.simulations.errors import InputError
 
 PAPER_CORRELATION = 0.35
 TYPICAL_FARM_ERROR = 0.17
 
 
-def error_models(case: Case, training_hours: int) -> tuple[list[PredictiveModel], Floats]:
-    """Each farm's predictive model, and the farms' correlation."""
+def farm_correlation(case: Case, models: WindModels) -> Floats:
+    """The setting's, else the case's matrix, else the fitted one, else the paper's."""
     farms = [asset for asset in case.assets if isinstance(asset, WindFarm)]
-    names, wind = [farm.name for farm in farms], case.settings.wind
-    fitted = None
-    if wind.model == "beta" or not farms:
-        models = [moving_beta(farm.alpha + farm.beta) for farm in farms]
-    else:
-        assert case.wind_forecast is not None and case.wind_actual is not None
-        if training_hours < FEWEST_NEIGHBOURS:
-            warnings.warn(
-                f"wind.train_until leaves {training_hours} hours to learn from, so the forecast's interval "
-                f"will be too narrow; expected at least {FEWEST_NEIGHBOURS}",
-                TielineWarning,
-                stacklevel=1,
-            )
-        capacity = np.array([farm.capacity_mw or 1.0 for farm in farms])
-        forecast, actual = (
-            np.clip(series[names].to_numpy()[:training_hours] / capacity, 0.0, 1.0)
-            for series in (case.wind_forecast, case.wind_actual)
-        )
-        models = [fit(forecast[:, j], actual[:, j], wind.model) for j in range(len(farms))]
-        if wind.correlation is None and case.correlation is None:
-            fitted = fit_correlation(models, forecast, actual)
-    if wind.correlation is None and case.correlation is not None:
-        return models, case.correlation.loc[names, names].to_numpy(float)
-    return models, _uniform(farms, wind.correlation) if fitted is None else fitted
+    names, coefficient = [farm.name for farm in farms], case.settings.wind.correlation
+    if coefficient is None and case.correlation is not None:
+        return case.correlation.loc[names, names].to_numpy(float)
+    fitted = models.correlation() if coefficient is None else None
+    return _uniform(farms, coefficient) if fitted is None else fitted
 
 
 def _uniform(farms: Sequence[WindFarm], coefficient: float | None) -> Floats:

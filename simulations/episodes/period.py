@@ -26,8 +26,10 @@ class Timed(Protocol):
 def training_hours(case: Case) -> int:
     """How many of the first hours a fitted wind model learns from."""
     wind = case.settings.wind
-    if wind.model == "beta" or wind.train_until is None:
+    if wind.model == "beta":
         return 0
+    if wind.train_until is None:
+        return wind.window_hours or 0
     return _position(case.times, wind.train_until, "wind.train_until", through=False)
 
 

@@ -17,13 +17,14 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.loading import load_case
 from tieline.simulations.cases.scaling import scaled_assets, scaled_network, wind_factors
 from tieline.simulations.episodes.forecast_models import (
-    error_models,
+    farm_correlation,
     fixed_scenarios,
     uncertainty_of,
     with_new_farms,
 )
 from tieline.simulations.episodes.period import training_hours
 from tieline.simulations.episodes.series import AssetSeries, Load, Series
+from tieline.simulations.episodes.wind_models import WindModels
 from tieline.simulations.errors import InputError
 
 CaseLike = Case | str | os.PathLike
@@ -59,8 +60,8 @@ class System:
 
         self._wind_factors = wind_factors(case, self.load.peak_mw)
         assets = scaled_assets(case, self._wind_factors)
-        models, correlation = error_models(case, self.first_hour)
-        self._error_models = dict(zip(self._wind_factors, models, strict=True))
+        self._wind_models = WindModels(case, self.first_hour)
+        correlation = farm_correlation(case, self._wind_models)
         farms = [asset for asset in assets if isinstance(asset, WindFarm)]
         self.uncertainty = uncertainty_of(case, network, farms, correlation, self.load.at(0))
         self.populate(assets)
@@ -97,18 +98,19 @@ class System:
             self._capacity_mw * self._line_availability.over(np.ones(len(self._capacity_mw)), hour)[:, None]
         )
 
-    def forecasts(self, hour: int) -> list[Forecast]:
-        """Each farm's point forecast, spread by what is known of its errors."""
+    def forecasts(self, hour: int, gate: int | None = None) -> list[Forecast]:
+        """Each farm's point forecast, spread by what is known of its errors before `gate`, or this hour."""
         forecasts, series = self._steady.copy(), self.wind_forecast
         if len(series.places):
+            models = self._wind_models.at(hour if gate is None else gate)
             for j, point in zip(series.places.tolist(), series.values[hour].tolist(), strict=True):
                 farm = self.farms[j]
-                forecasts[j] = self._error_models[farm.name].forecast(point, farm.capacity_mw)
+                forecasts[j] = models[farm.name].forecast(point, farm.capacity_mw)
         return forecasts
 
-    def prospect(self, hour: int) -> Prospect:
+    def prospect(self, hour: int, gate: int | None = None) -> Prospect:
         return Prospect(
-            self.uncertainty, self.network, self.load.at(hour), self.forecasts(hour), self._sources
+            self.uncertainty, self.network, self.load.at(hour), self.forecasts(hour, gate), self._sources
         )
 
 

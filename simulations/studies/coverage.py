@@ -13,7 +13,8 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
     """Test the `market.reliability` interval against the case's actual wind, outside the training period.
 
     A row a farm, an area and the system. `inside`, `below` and `above` are shares of the hours, and
-    `mean_error_mw` is the actual output less the forecast's mean.
+    `mean_error_mw` is the actual output less the forecast's mean. `interval_score_mw` is the width plus
+    each miss times 2 / (1 - reliability): a proper score, which the true distribution minimizes.
     """
     system = system_of(case)
     series, farms, uncertainty = system.wind_actual, system.farms, system.uncertainty
@@ -31,14 +32,17 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
     ]
     hours = period(system, start=start, end=end)
     outside, width, error = np.zeros((len(groups), 2)), np.zeros(len(groups)), np.zeros(len(farms))
+    missed, horizon = np.zeros(len(groups)), system.case.settings.market.horizon_hours
     for hour in hours:
-        forecasts, actual = system.forecasts(hour), series.over(np.zeros(len(farms)), hour)
+        forecasts = system.forecasts(hour, gate=hour - (hour - hours.start) % horizon)
+        actual = series.over(np.zeros(len(farms)), hour)
         tables = np.array([forecast.table_mw for forecast in forecasts])
         error += actual - [forecast.mean_mw for forecast in forecasts]
         for k, (group, portfolio) in enumerate(zip(groups.values(), portfolios, strict=True)):
             (low, high), total = portfolio.interval(tables[group]), actual[group].sum()
             outside[k] += total < low - 1e-6, total > high + 1e-6
             width[k] += high - low
+            missed[k] += max(low - total, total - high, 0.0)
     outside /= len(hours)
     columns = {
         "hours": len(hours),
@@ -47,6 +51,7 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
         "above": outside[:, 1],
         "mean_width_mw": width / len(hours),
         "mean_error_mw": [error[group].sum() / len(hours) for group in groups.values()],
+        "interval_score_mw": (width + 2 / (1 - uncertainty.reliability) * missed) / len(hours),
     }
     index = pd.MultiIndex.from_tuples(list(groups), names=["level", "name"])
     return pd.DataFrame(columns, index=index)

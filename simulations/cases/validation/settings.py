@@ -134,17 +134,21 @@ def _training(draft: Draft) -> Faults:
     if wind.model == "beta":
         return
     needs = f"model {wind.model!r} is fitted to history, so it needs"
-    if wind.train_until is None:
-        yield ("wind", "train_until"), f"{needs} the time at which training ends"
+    if wind.train_until is None and wind.window_hours is None:
+        yield ("wind", "train_until"), f"{needs} the time at which training ends, or wind.window_hours"
     for name in ("wind_forecast", "wind_actual"):
         if name in draft.frames:
             if missing := [farm for farm in draft.farms if farm not in draft.frames[name].columns]:
                 yield ("wind", "model"), f"{needs} every farm in {name}, which lacks {', '.join(missing)}"
         elif name not in draft.unread:
             yield ("wind", "model"), f"{needs} the series {name}"
-    if wind.train_until is None or "wind_forecast" not in draft.frames:
+    if "wind_forecast" not in draft.frames:
         return
     times = draft.frames["wind_forecast"].index
+    if wind.train_until is None:
+        if (wind.window_hours or 0) >= len(times):
+            yield ("wind", "window_hours"), f"found {wind.window_hours}; expected less than the {span(times)}"
+        return
     if not isinstance(times, pd.DatetimeIndex):
         yield ("wind", "train_until"), f"{needs} series with times; found hour numbers"
         return
