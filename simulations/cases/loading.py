@@ -15,6 +15,7 @@ from tieline.agents.assets import Generator
 from tieline.networks import Network
 from tieline.simulations.cases.bundled import BUNDLED
 from tieline.simulations.cases.case import Case
+from tieline.simulations.cases.column_units import with_currency
 from tieline.simulations.cases.format import ASSET_TABLES, FRAMES, MANIFEST, RECORD_TABLES, SERIES, TABLES
 from tieline.simulations.cases.locating import find_files
 from tieline.simulations.cases.manifest import Manifest, read_manifest
@@ -24,7 +25,10 @@ from tieline.simulations.cases.validation.draft import Draft, Places
 from tieline.simulations.cases.validation.likely_slips import likely_slips
 from tieline.simulations.cases.validation.records import case_problems
 from tieline.simulations.errors import InputError, TielineWarning, suggestion
-from tieline.simulations.files.series import read_series
+from tieline.simulations.files.advice import addressed
+from tieline.simulations.files.conversion import SHARE, Converter
+from tieline.simulations.files.pieces import Column, Layout
+from tieline.simulations.files.series import Series, read_series
 from tieline.simulations.files.tables import Table, read_table
 
 
@@ -34,18 +38,32 @@ def load_case(source: str | os.PathLike, *, settings: Mapping[str, Any] | None =
     `settings` overrides keys of `case.toml` by dotted name, before anything else is read or checked.
     Raises `InputError` with every problem found, by file, row and column.
     """
+    return read_case(source, settings or {}).case
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A case, and where its parts came from. A bundled one has no `files` and no `series`."""
+
+    case: Case
+    files: Mapping[str, str] = field(default_factory=dict)
+    series: Mapping[str, Series] = field(default_factory=dict)
+
+
+def read_case(source: str | os.PathLike, settings: Mapping[str, Any]) -> Reading:
+    """As `load_case`, with the case's sources."""
     name = os.fspath(source)
     path = Path(name)
     try:
         if path.name == MANIFEST and path.is_file():
             path = path.parent
         if path.is_dir():
-            return _Folder(path, read_manifest(path, settings or {})).case()
+            return _Folder(path, read_manifest(path, settings)).read()
         is_file = path.exists()
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror}") from None
     if name in BUNDLED:
-        return BUNDLED[name]().with_settings(settings or {})
+        return Reading(BUNDLED[name]().with_settings(settings))
     if is_file:
         raise InputError(f"{name}: a file, but a case is a folder; `tieline import` converts other formats")
     raise InputError(f"{name}: no such folder or bundled case{suggestion(name, BUNDLED)}")
@@ -56,14 +74,17 @@ class _FilePlaces(Places):
     manifest: Manifest
     origins: dict[int, Origin] = field(default_factory=dict)
     sources: dict[str, tuple[str, Sequence[int], dict[str, str]]] = field(default_factory=dict)
-    """For each frame, its file, the file's row for each of its rows, and the header of each column."""
+    """For each matrix, its file, the file's row for each of its rows, and the header of each column."""
+    series: dict[str, Series] = field(default_factory=dict)
 
     def record(self, record: Any, column: str | None = None) -> str:
         return self.origins[id(record)].place(column)
 
     def cell(self, table: str, position: int | None = None, column: str | None = None) -> str:
+        if table in self.series:
+            return self.series[table].place(position, column)
         label, rows, headers = self.sources[table]
-        row = f", row {rows[position]}" if position is not None and rows[position] else ""
+        row = f", row {rows[position]}" if position is not None else ""
         return label + row + (f", column {headers.get(column, column)}" if column else "")
 
     def setting(self, key: Key) -> str:
@@ -79,11 +100,14 @@ class _Folder:
         self.problems = [*manifest.problems, *doubts.values()]
         self.unread = {*doubts, *(table for table in TABLES if table not in manifest.options)}
         self.places = _FilePlaces(manifest)
+        self.currencies: dict[str, str] = {}
 
-    def case(self) -> Case:
+    def read(self) -> Reading:
         buses, lines = self._records("buses"), self._records("lines")
         if not buses and "buses" not in self.unread:
-            self.problems.append(f"{self.files['buses']}: found a header only; expected at least one bus")
+            self.problems.append(
+                f"{self.files['buses'][0].file}: found a header only; expected at least one bus"
+            )
             self.unread.add("buses")
         blocks = self._blocks()
         assets = [asset for table in ASSET_TABLES for asset in self._records(table, blocks)]
@@ -91,32 +115,68 @@ class _Folder:
         draft = Draft(buses, lines, assets, self.manifest.settings, {}, self.places)
         draft.frames = {name: frame for name in FRAMES if (frame := self._frame(name, draft)) is not None}
         draft.unread = frozenset(self.unread)
-        if problems := self.problems + case_problems(draft):
+        draft.settings, disagreeing = with_currency(draft.settings, self.currencies)
+        if problems := self.problems + disagreeing + self._with_advice(case_problems(draft), draft):
             raise InputError(*problems)
-        for slip in likely_slips(draft):
+        for slip in [*likely_slips(draft), *self._unlike_clocks()]:
             warnings.warn(slip, TielineWarning, stacklevel=1)
-        return Case(
+        case = Case(
             name=self.path.resolve().name,
             network=Network(buses, lines),
             assets=assets,
             settings=draft.settings,
             **draft.frames,
         )
+        return Reading(
+            case, {name: str(parts[0].file) for name, parts in self.files.items()}, self.places.series
+        )
+
+    def _with_advice(self, problems: list[str], draft: Draft) -> list[str]:
+        """The last complaint about a series' unknown columns shows how to pick and rename them."""
+        for name, series in self.places.series.items():
+            known = _layout(name, draft).columns
+            for file in series.files:
+                places = tuple(
+                    f"{series.place(column=column)}:" for column in file.pieces if column not in known
+                )
+                for n in [n for n, problem in enumerate(problems) if problem.startswith(places)][-1:]:
+                    advised = problems[n].removesuffix("?") + file.advice_on_names
+                    problems[n] = (
+                        addressed(advised, self.manifest.section(name))
+                        if file.advice_on_names
+                        else problems[n]
+                    )
+        return problems
+
+    def _unlike_clocks(self) -> Iterator[str]:
+        """Times with no zone are matched as they stand, whatever their headers call them."""
+        pieces = [own[0] for series in self.places.series.values() for own in series.pieces.values()]
+        named = {
+            p.timeline.clock_name: p.table.label
+            for p in pieces
+            if p.timeline.clock_name and not p.timeline.zone
+        }
+        if len(named) > 1:
+            clocks = " and ".join(f"{label} is in {name}" for name, label in named.items())
+            yield f"{clocks}, but their times are matched as they stand; set timezone under [files]"
 
     def _has(self, table: str) -> bool:
         return table in self.files and table not in self.unread
 
     @contextmanager
     def _reading(self, table: str) -> Iterator[None]:
+        first = len(self.problems)
         try:
             yield
         except InputError as error:
             self.problems += error.problems
             self.unread.add(table)
+        section = self.manifest.section(table)
+        self.problems[first:] = [addressed(problem, section) for problem in self.problems[first:]]
 
     def _table(self, table: str, expected: Collection[str]) -> Table:
-        name = self.files[table]
-        return read_table(self.path / name, expected, self.manifest.options[table], name)
+        (options,) = self.files[table]
+        return read_table(self.path / str(options.file), expected, options, options.file)
 
     def _records(self, name: str, blocks: Mapping[str, list[Any]] | None = None) -> list[Any]:
         layout, records = RECORD_TABLES[name], []
@@ -124,7 +184,7 @@ class _Folder:
             return []
         with self._reading(name):
             table = self._table(name, layout.fields)
-            for fields, origin in read_rows(table, layout):
+            for fields, origin in read_rows(table, layout, Converter(table, self.currencies)):
                 if name == "generators" and blocks and fields.get("name") in blocks:
                     fields["blocks"] = tuple((block.mw, block.price) for block in blocks[fields["name"]])
                 records.append(build(layout, fields, origin, table.problems))
@@ -152,13 +212,7 @@ class _Folder:
             return None
         with self._reading(name):
             if name in SERIES:
-                file = self.files[name]
-                series = read_series(
-                    self.path / file, _columns(name, draft), self.manifest.options[name], file
-                )
-                self.problems += series.problems
-                self.places.sources[name] = series.label, series.rows.tolist(), series.headers
-                return series.frame
+                return self._series(name, draft)
             names = [*draft.farms, "probability"] if name == "scenarios" else list(draft.farms)
             table = self._table(name, names)
             frame, headers = read_matrix(table, names, labelled=name == "correlation")
@@ -167,9 +221,19 @@ class _Folder:
             return frame
         return None
 
+    def _series(self, name: str, draft: Draft) -> pd.DataFrame:
+        series = read_series(self.path, self.files[name], _layout(name, draft))
+        self.problems += series.problems
+        self.places.series[name] = series
+        for file in series.files:
+            self.currencies.update(file.converter.currencies | self.currencies)
+        return series.frame
 
-def _columns(series: str, draft: Draft) -> list[str]:
+
+def _layout(series: str, draft: Draft) -> Layout:
+    if series == "line_availability":
+        return Layout(dict.fromkeys(draft.ceilings(series), Column(SHARE)), SHARE)
     if series not in ("load", "load_actual"):
-        return list(draft.ceilings(series))
+        return Layout({name: Column(capacity_mw=mw) for name, mw in draft.ceilings(series).items()})
     names = [("bus", bus.name) for bus in draft.buses] + [("area", bus.area) for bus in draft.buses]
-    return [spelling for kind, name in names for spelling in (name, f"{kind}:{name}")]
+    return Layout({spelling: Column() for kind, name in names for spelling in (name, f"{kind}:{name}")})

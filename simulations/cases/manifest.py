@@ -11,22 +11,29 @@ from pydantic import ValidationError
 
 from tieline.simulations import limits
 from tieline.simulations.cases.error_messages import faults
-from tieline.simulations.cases.format import FORMAT, MANIFEST, TABLES
+from tieline.simulations.cases.format import FORMAT, MANIFEST, SERIES, TABLES
 from tieline.simulations.cases.overrides import Key, apply_overrides, setting_problems
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.errors import InputError, suggestion
-from tieline.simulations.files.options import ReadOptions, SharedOptions
+from tieline.simulations.files.options import SERIES_ONLY, ReadOptions, SharedOptions
 from tieline.simulations.files.text import decode, read_bytes
 
 
 @dataclass
 class Manifest:
-    """What is usable of `case.toml`. A table whose options are at fault has none in `options`."""
+    """What is usable of `case.toml`. A table whose options are at fault has none in `options`.
+
+    A series has options for each of its files.
+    """
 
     settings: Settings = field(default_factory=Settings)
-    options: dict[str, ReadOptions] = field(default_factory=dict)
+    options: dict[str, list[ReadOptions]] = field(default_factory=dict)
     overridden: list[Key] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+    def section(self, table: str) -> str:
+        """The heading under which a table's options stand."""
+        return f"[[files.{table}]]" if len(self.options.get(table, ())) > 1 else f"[files.{table}]"
 
     def place(self, key: Key) -> str:
         """Where a key was given."""
@@ -79,13 +86,21 @@ def _parse(folder: Path) -> dict[str, Any]:
 
 
 def _set_option(table: dict[str, Any], key: list[str], value: Any) -> None:
-    for name in key[:-1]:
-        if not isinstance(table.get(name), dict):
-            table[name] = {}
-        table = table[name]
-    table[key[-1]] = value
-    if value is None:
-        del table[key[-1]]
+    """In a list of tables, such as `[[files.load]]`, each of them gets the value."""
+    name, *rest = key
+    if not rest:
+        table[name] = value
+        if value is None:
+            del table[name]
+        return
+    if not isinstance(table.get(name), dict) and not _is_list_of_tables(table.get(name)):
+        table[name] = {}
+    for inner in table[name] if isinstance(table[name], list) else [table[name]]:
+        _set_option(inner, rest, value)
+
+
+def _is_list_of_tables(given: Any) -> bool:
+    return isinstance(given, list) and bool(given) and all(isinstance(item, dict) for item in given)
 
 
 def _read_settings(manifest: Manifest, data: dict[str, Any]) -> None:
@@ -110,12 +125,32 @@ def _read_options(manifest: Manifest, files: dict[str, Any]) -> None:
     if not _validated(manifest, SharedOptions, shared, ("files",), [*SharedOptions.model_fields, *TABLES]):
         return
     for table in TABLES:
-        own = files.get(table, {})
-        given = {**shared, **own} if isinstance(own, dict) else own
-        if options := _validated(
-            manifest, ReadOptions, given, ("files", table), list(ReadOptions.model_fields)
-        ):
-            manifest.options[table] = options
+        own, home = files.get(table, {}), ("files", table)
+        parts = [
+            _validated(
+                manifest,
+                ReadOptions,
+                {**shared, **part} if isinstance(part, dict) else part,
+                home,
+                list(ReadOptions.model_fields),
+            )
+            for part in (own if _is_list_of_tables(own) else [own])
+        ]
+        if not all(parts):
+            continue
+        if misplaced := [] if table in SERIES else _for_series_only(parts):
+            manifest.problems += [
+                f"{manifest.place((*home, *key))}: {what} is for a series, which {table} is not"
+                for key, what in misplaced
+            ]
+        else:
+            manifest.options[table] = parts
+
+
+def _for_series_only(parts: list[ReadOptions]) -> list[tuple[Key, str]]:
+    found: list[tuple[Key, str]] = [((key,), "this option") for key in SERIES_ONLY if getattr(parts[0], key)]
+    found += [(("columns", name), "a sum") for name, headers in parts[0].columns.items() if headers[1:]]
+    return found + [((), "a list of files")] * (len(parts) > 1)
 
 
 def _validated(manifest: Manifest, kind: type[SharedOptions], given: Any, home: Key, known: list[str]) -> Any:

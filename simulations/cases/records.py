@@ -10,12 +10,16 @@ import pandas as pd
 from pydantic import ValidationError
 
 from tieline.simulations import limits
+from tieline.simulations.cases.column_units import stem_and_units
 from tieline.simulations.cases.error_messages import faults
 from tieline.simulations.cases.format import RecordTable
 from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.files.cells import fold, slug
+from tieline.simulations.files.columns import respell, spellings_of, value_columns
+from tieline.simulations.files.conversion import SHARE, Converter
 from tieline.simulations.files.numbers import read_numbers
-from tieline.simulations.files.series import respell, spellings_of, value_columns
-from tieline.simulations.files.tables import Table, fold, slug
+from tieline.simulations.files.tables import Table
+from tieline.simulations.files.units import split_unit
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Origin:
         return f"{self.table.place(self.position)}, column {field}"
 
 
-def read_rows(table: Table, layout: RecordTable) -> list[tuple[dict[str, Any], Origin]]:
+def read_rows(table: Table, layout: RecordTable, converter: Converter) -> list[tuple[dict[str, Any], Origin]]:
     """Each row's fields. An empty cell is left out, and one that is already reported is NaN."""
     limits.require(f"{table.label}, rows", len(table.rows), layout.row_limit)
     columns = _field_columns(table, layout)
@@ -47,9 +51,9 @@ def read_rows(table: Table, layout: RecordTable) -> list[tuple[dict[str, Any], O
         table.report(
             n, ((at, f"found {texts[at]!r}; expected {expected}") for at in np.flatnonzero(gaps) if texts[at])
         )
-        cells[field] = [
-            value if text else "" for value, text in zip(numbers.values.tolist(), texts, strict=True)
-        ]
+        values = _converted(numbers.values, converter, n, stem_and_units(field)[1]).tolist()
+        cells[field] = [value if text else "" for value, text in zip(values, texts, strict=True)]
+    converter.tell()
     if "kind" in cells:
         cells["kind"] = [text.lower() for text in cells["kind"]]
     return [
@@ -59,6 +63,19 @@ def read_rows(table: Table, layout: RecordTable) -> list[tuple[dict[str, Any], O
         )
         for at in range(len(table.rows))
     ]
+
+
+def _converted(
+    values: np.ndarray, converter: Converter, column: int, units: tuple[str, ...], *, is_name: bool = False
+) -> np.ndarray:
+    if not units:
+        return values
+    unit = converter.settle(column, converter.stated(column, is_name=is_name), units)
+    if unit is None and units != SHARE:
+        converter.doubt(None, units, is_hourly=True)
+    factor = converter.factor(unit, units)
+    # Rounded, so that 1.1 GW is the 1100 MW that its offer blocks sum to, and 7% is 0.07.
+    return values if factor == 1 else np.array([float(f"{value:.15g}") for value in values * factor])
 
 
 def build(layout: RecordTable, fields: dict[str, Any], origin: Origin, problems: list[str]) -> Any:
@@ -100,12 +117,14 @@ def read_matrix(
     ):
         labels = []  # a square of numbers, with its rows in the order of its columns
     chosen = value_columns(table, names, skip=labels)
-    values = {}
+    values, converter = {}, Converter(table)
     for (name, n), numbers in zip(chosen.items(), read_numbers(table, list(chosen.values())), strict=True):
         is_gap = ~np.isfinite(numbers.values) & ~numbers.refused
         texts = table.columns[n]
         table.report(n, ((at, f"found {texts[at]!r}; expected a number") for at in np.flatnonzero(is_gap)))
-        values[name] = np.where(is_gap, nan, numbers.values)
+        is_name = fold(table.headers[n]) == fold(name)
+        values[name] = _converted(np.where(is_gap, nan, numbers.values), converter, n, SHARE, is_name=is_name)
+    converter.tell()
     index = None
     if labelled:
         spellings = spellings_of(names)
@@ -120,19 +139,33 @@ def _is_numeric(layout: RecordTable, field: str) -> bool:
     return holds_float(layout.kind.model_fields[field].annotation)
 
 
+def _field_of(header: str, layout: RecordTable) -> str | None:
+    """The field with the header's letters, with or without the units of both."""
+
+    def letters(text: str) -> str:
+        return slug(text).replace("_", "")
+
+    by_letters = {letters(name): field for name, field in layout.fields.items()} | {"name": "name"}
+    rest, unit = split_unit(header)
+    if letters(header) in by_letters or unit is None:
+        return by_letters.get(letters(header))
+    numeric = [field for field in layout.fields.values() if _is_numeric(layout, field)]
+    stems = {letters(stem_and_units(field)[0]): field for field in numeric}
+    return ({letters(field): field for field in numeric} | stems).get(letters(rest))
+
+
 def _field_columns(table: Table, layout: RecordTable) -> dict[str, int]:
     """The column of each field. Raises `InputError` if one that is required is missing."""
     fields = layout.fields
     columns: dict[str, int] = {}
-    for name, header in table.options.columns.items():
+    for name, (header,) in table.options.columns.items():
         if name not in fields:
             raise InputError(f"{table.label}: the columns option names {name!r}{suggestion(name, fields)}")
         columns[fields[name]] = table.find(header)
     mapped = set(columns.values())
     ignored = {fold(name) for name in table.options.ignore_columns}
-    by_letters = {name.replace("_", ""): field for name, field in fields.items()} | {"name": "name"}
     for n, header in enumerate(table.headers):
-        field = None if header.startswith("#") else by_letters.get(slug(header).replace("_", ""))
+        field = None if header.startswith("#") else _field_of(header, layout)
         if n in mapped or fold(header) in ignored or (field is None and table.is_ignored(n)):
             continue
         if field is None:

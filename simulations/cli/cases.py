@@ -1,19 +1,24 @@
 """The commands that make and check cases. Heavy imports wait until a command runs, to keep --help quick."""
 
-import json
 from collections import Counter
+from math import isinf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tieline.simulations.cli.options import AsJson, CaseName, Overrides, read_case
+from tieline.simulations.cli.display import print_json, print_table
+from tieline.simulations.cli.options import AsJson, CaseName, Overrides
 from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.phrases import counted, listed, number
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from tieline.simulations.cases.case import Case
 
 DEFAULT_CASE = "two-area"
+SHOWN_COLUMNS = 12
 
 
 def new(
@@ -44,12 +49,54 @@ def new(
 
 
 def check(case: CaseName, overrides: Overrides = None, as_json: AsJson = False) -> None:
-    """List every problem in a case, by file, row and column."""
-    from tieline.simulations.commands.check import check_runnable
+    """List every problem in a case, by file, row and column, or show what was understood of it."""
+    from tieline.simulations.cases.overrides import parse_setting
+    from tieline.simulations.commands.check import check_case
 
-    loaded = read_case(case, overrides)
-    check_runnable(loaded)
-    print_case(loaded, f"No problems found in {loaded.name}: {loaded.summary}.", as_json, problems=[])
+    found = check_case(case, settings=dict(map(parse_setting, overrides or [])))
+    text = f"No problems found in {found.case.name}: {found.case.summary}."
+    tables = {"series": found.series.to_dict("records"), "supply": found.areas.to_dict("index")}
+    print_case(found.case, text, as_json, problems=[], **tables)
+    if not as_json:
+        _print_series(found.series)
+        _print_areas(found.areas)
+
+
+def _print_series(table: "pd.DataFrame") -> None:
+    for name, rows in table.groupby("series", sort=False) if len(table) else ():
+        first = rows.iloc[0]
+        files = ", ".join(dict.fromkeys(filter(None, rows["file"])))
+        zone = first["zone"] if isinstance(first["zone"], str) else "no time zone"
+        typer.echo(f"\n{name}{f' ({files})' * bool(files)}: {first['first']} to {first['last']}, {zone}")
+        print_table(
+            ["column", "step", "read as", "unit", "hours", "least", "mean", "peak", "sum, MWh"],
+            [
+                [
+                    *(row.column, row.step, row.file_unit or row.unit, row.unit, number(row.hours)),
+                    *(
+                        number(value, 2 if abs(row.peak) < 1000 else 0)
+                        for value in (row.least, row.mean, row.peak)
+                    ),
+                    number(row.sum_mwh),
+                ]
+                for row in rows.head(SHOWN_COLUMNS).itertuples()
+            ],
+            left=4,
+        )
+        if len(rows) > SHOWN_COLUMNS:
+            typer.echo(f"and {counted(len(rows) - SHOWN_COLUMNS, 'more column')}; --json lists all")
+
+
+def _print_areas(areas: "pd.DataFrame") -> None:
+    typer.echo("\nSupply against load, MW")
+    rows = [
+        [str(area), *("no limit" if isinf(mw) else number(mw) for mw in values)]
+        for area, values in areas.iterrows()
+    ]
+    print_table(["area", "peak load", "generators", "wind farms", "storage", "lines in"], rows)
+    short = areas.index[areas["peak_load_mw"] > areas.drop(columns="peak_load_mw").sum(axis=1)]
+    if len(short):
+        typer.echo(f"Peak load exceeds all of these together in {listed(list(short))}.")
 
 
 def print_case(case: "Case", text: str, as_json: bool, **more: Any) -> None:
@@ -61,7 +108,10 @@ def print_case(case: "Case", text: str, as_json: bool, **more: Any) -> None:
         "assets": Counter(type(asset).__name__ for asset in case.assets),
         "hours": None if case.times is None else len(case.times),
     }
-    typer.echo(json.dumps(facts | more) if as_json else text)
+    if as_json:
+        print_json(facts | more)
+    else:
+        typer.echo(text)
 
 
 COMMANDS = (new, check)

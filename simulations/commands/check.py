@@ -1,22 +1,45 @@
 """Checks that need the plugins or a simulation: of a case, and of a design."""
 
 import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+from tieline.agents.assets import Generator
 from tieline.markets.conformance import Conformance
 from tieline.simulations.cases.case import Case
+from tieline.simulations.cases.loading import Reading, read_case
 from tieline.simulations.cases.meshed import meshed_case
+from tieline.simulations.commands.overview import Overview, area_table, series_table, unsupplied_islands
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import period
 from tieline.simulations.episodes.selection import DesignLike, StrategyRules, create_designs, create_policy
-from tieline.simulations.episodes.system import CaseLike, as_case, system_of
+from tieline.simulations.episodes.system import CaseLike, System, as_case, system_of
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.plugins import IMBALANCE_RULES, PRICING_RULES
 
 
-def check_runnable(case: Case) -> None:
-    """Raise `InputError` for each setting that cannot be applied, and each unknown plugin or option."""
-    system, market = system_of(case), case.settings.market
-    problems: list[str] = []
+def check_case(case: CaseLike, *, settings: Mapping[str, Any] | None = None) -> Overview:
+    """Check a case, and give what was understood of it. Raises `InputError` with every problem.
+
+    Beyond what `load_case` refuses, it objects to unknown plugins and their options, to a case with no
+    generators, and to an island with load and no supply.
+    """
+    if isinstance(case, Case):
+        reading = Reading(case.with_settings(settings or {}))
+    else:
+        reading = read_case(case, settings or {})
+    system = system_of(reading.case)
+    problems = [*_plugin_problems(system), *unsupplied_islands(system)]
+    if not any(isinstance(asset, Generator) for asset in system.assets):
+        place = reading.files.get("generators", "the case")
+        problems.insert(0, f"{place}: found no generators; expected at least one")
+    if problems:
+        raise InputError(*problems)
+    return Overview(reading.case, series_table(reading), area_table(system))
+
+
+def _plugin_problems(system: System) -> Iterator[str]:
+    case, market = system.case, system.case.settings.market
     for check in (
         lambda: list(map(StrategyRules(system, None).strategy_for, system.assets)),
         lambda: create_policy(case, None),
@@ -27,9 +50,7 @@ def check_runnable(case: Case) -> None:
         try:
             check()
         except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(*problems)
+            yield from error.problems
 
 
 def check_design(design: DesignLike, *, case: CaseLike | None = None, hours: int = 3) -> None:

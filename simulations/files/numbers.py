@@ -10,7 +10,25 @@ import numpy as np
 from tieline.simulations.files.tables import Table
 from tieline.simulations.files.workbooks import StoredNumber
 
-GAPS = frozenset({"", "-", "--", "\u2013", "\u2014", "n/e", "n/a", "#n/a", "na", "nan", "null", "none"})
+GAPS = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "\u2013",
+        "\u2014",
+        "n/e",
+        "n/a",
+        "#n/a",
+        "na",
+        "nan",
+        "null",
+        "none",
+        "nd",
+        "n.a.",
+        "n.d.",
+    }
+)
 """What people write for a missing value."""
 
 _OTHER = {".": ",", ",": "."}

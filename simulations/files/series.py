@@ -1,9 +1,10 @@
-"""A table with a time column, as consecutive hourly means."""
+"""The files of a series, joined into consecutive hourly means."""
 
-import re
 import warnings
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import gcd
 from pathlib import Path
 
 import numpy as np
@@ -11,202 +12,162 @@ import pandas as pd
 
 from tieline.simulations import limits
 from tieline.simulations.errors import InputError, TielineWarning
-from tieline.simulations.files.numbers import Numbers, read_numbers
+from tieline.simulations.files.gaps import Grid, fill_gaps
 from tieline.simulations.files.options import ReadOptions
-from tieline.simulations.files.stamps import HOUR
-from tieline.simulations.files.tables import LISTED, Table, fold, read_table, slug
-from tieline.simulations.files.timeline import Timeline, describe, read_timeline
+from tieline.simulations.files.pieces import Layout, Piece, SeriesFile
+from tieline.simulations.files.steps import commonest
+from tieline.simulations.files.timeline import Timeline, describe
+from tieline.simulations.files.zones import HOUR
 
-TIME_HEADERS = ("time", "timestamp", "datetime", "date", "mtu", "hour", "snapshot")
+_WEEKEND = 5 * 24 * HOUR
+"""The longest that a market closes, as at Easter."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """Hourly values, and where they came from. A value that is NaN has its cause among `problems`."""
+    """Hourly values, and where they came from. Unless gaps are allowed, a NaN's cause is among `problems`."""
 
     frame: pd.DataFrame
-    label: str
-    headers: dict[str, str]
-    rows: np.ndarray
-    """The first row of the file in each hour; 0 if there is none."""
+    files: list[SeriesFile]
+    pieces: dict[str, list[Piece]]
+    origin: int
     problems: list[str]
+
+    def place(self, position: int | None = None, column: str | None = None) -> str:
+        """The file, and the row and column from which an hour's value came."""
+        pieces = self.pieces.get(column or "")
+        if pieces is None:
+            labels = dict.fromkeys(file.table.label for file in self.files)
+            return " and ".join(labels) + f", column {column}" * bool(column)
+        for piece in pieces if position is not None else ():
+            time, timeline = self.origin + HOUR * int(position or 0), piece.timeline
+            at = int(np.searchsorted(timeline.starts, time, "right")) - 1
+            if at >= 0 and time < timeline.starts[at] + timeline.lengths[at]:
+                return piece.place(at)
+        return pieces[0].place()
 
 
 def read_series(
-    path: Path, names: Collection[str], options: ReadOptions | None = None, label: str | None = None
+    folder: Path, parts: Sequence[ReadOptions], layout: Layout, hours: pd.Index | None = None
 ) -> Series:
-    """Read a series whose columns should be among `names`. Raises `InputError` if its times are unusable."""
-    table = read_table(path, [*TIME_HEADERS, *names], options, label)
-    if not table.rows:
-        raise InputError(f"{table.label}: found a header only; expected a row for each hour")
-    time_columns = _time_columns(table, names)
-    chosen = value_columns(table, names, skip=time_columns)
-    if not chosen:
-        raise InputError(*table.problems or [f"{table.label}: found only times; expected columns of values"])
-    numbers = read_numbers(table, list(chosen.values()))
-    is_empty = np.all([np.isnan(column.values) for column in numbers], axis=0)
-    cells = [" ".join(parts) for parts in zip(*(table.columns[n] for n in time_columns), strict=True)]
-    if len(time_columns) > 1:  # a workbook holds a date as its midnight, and an hour may be a bare number
-        cells = [re.sub(r" (\d\d?)$", r" \1:00", cell.replace(" 00:00:00 ", " ")) for cell in cells]
-    timeline = read_timeline(table, time_columns[-1], cells, is_empty)
-    source = _source_rows(table, timeline, len(chosen))
-    per_hour = HOUR // timeline.step
-    if not table.options.fill:
-        _report_gaps(table, timeline, source, source < 0, None)
-    means = {
-        name: _values(table, timeline, source, n, column).reshape(-1, per_hour).mean(axis=1)
-        for (name, n), column in zip(chosen.items(), numbers, strict=True)
-    }
-    hours = timeline.labels(timeline.origin + HOUR * np.arange(len(source) // per_hour))
-    rows = np.where(source < 0, 0, np.array(table.rows)[source])[::per_hour]
-    headers = {name: table.headers[n] for name, n in chosen.items()}
-    return Series(pd.DataFrame(means, index=hours), table.label, headers, rows, table.problems)
+    """Read the files that `parts` name. Raises `InputError` if their times are unusable.
 
-
-def value_columns(table: Table, names: Collection[str], skip: Collection[int] = ()) -> dict[str, int]:
-    """The columns to read, by name: those of the `columns` option, or else all that are not remarks.
-
-    A header that differs from one of `names` only in letter case or spacing stands for it.
+    Files may hold different columns, or different hours. Given `hours`, no others are kept.
     """
-    chosen: dict[str, int] = {}
-    for name, header in table.options.columns.items():
+    files: list[SeriesFile] = []
+    problems: list[str] = []
+    for options in parts:
         try:
-            chosen[name] = table.find(header)
+            files.append(SeriesFile(folder / str(options.file), str(options.file), options, layout))
         except InputError as error:
-            table.problems += error.problems
-    if table.options.columns:
-        return chosen
-    spellings = spellings_of(names)
-    ignored = {fold(name) for name in table.options.ignore_columns}
-    for n, header in enumerate(table.headers):
-        name = respell(header, spellings)
-        if n in skip or fold(header) in ignored or (fold(name) not in spellings and table.is_ignored(n)):
-            continue
-        if not header or name in chosen:
-            fault = "appears twice; expected it once" if header else "has values but no header"
-            table.problems.append(f"{table.place(column=n)}: {fault}")
-        else:
-            chosen[name] = n
-    return chosen
+            problems += error.problems
+    problems += [problem for file in files for problem in file.table.problems]
+    if len(files) < len(parts):
+        raise InputError(*dict.fromkeys(problems))
+    terms: dict[str, list[list[Piece]]] = defaultdict(list)
+    for file in files:
+        for name, pieces in file.pieces.items():
+            terms[name].append(pieces)
+    by_name = {name: [piece for pieces in by_file for piece in pieces] for name, by_file in terms.items()}
+    everything = [piece for pieces in by_name.values() for piece in pieces]
+    try:
+        grid = _grid(everything, hours, len(terms))
+    except InputError as error:
+        raise InputError(*problems, *error.problems) from None
+    means = {}
+    for name, by_file in terms.items():
+        own = replace(grid, step=gcd(*(piece.timeline.step for piece in by_name[name])))
+        values = (_values(own, pieces, layout, problems) for pieces in _terms(by_file))
+        means[name] = np.sum([found.reshape(grid.hours, -1).mean(axis=1) for found in values], axis=0)
+    index = grid.clock.labels(grid.origin + HOUR * np.arange(grid.hours))
+    return Series(
+        pd.DataFrame(means, index=index), files, by_name, grid.origin, list(dict.fromkeys(problems))
+    )
 
 
-def spellings_of(names: Collection[str]) -> dict[str, set[str]]:
-    """Names by their letters, whatever the case and spacing."""
-    spellings: dict[str, set[str]] = {}
-    for name in names:
-        spellings.setdefault(fold(name), set()).add(name)
-    return spellings
-
-
-def respell(header: str, spellings: dict[str, set[str]]) -> str:
-    """The one name that a header stands for, or else the header itself."""
-    plain = re.sub(r"\s*[(\[]mw[)\]]$", "", fold(header))
-    matches = spellings.get(fold(header)) or spellings.get(plain, set())
-    return next(iter(matches)) if len(matches) == 1 else header
-
-
-def _time_columns(table: Table, names: Collection[str]) -> list[int]:
-    if table.options.time_column:
-        return [table.find(table.options.time_column)]
-    words = [slug(header).split("_") for header in table.headers]
-    found = [
-        n
-        for n, header in enumerate(table.headers)
-        if set(words[n]) & set(TIME_HEADERS)
-        and (n == 0 or header not in names)
-        and header not in table.options.columns.values()
-        and fold(header) not in map(fold, table.options.ignore_columns)
+def _terms(by_file: list[list[Piece]]) -> list[list[Piece]]:
+    """For each term of a sum, its piece from each file. A file with fewer terms has 0 for the others."""
+    return [
+        [own[n] if n < len(own) else replace(own[0], values=np.zeros(len(own[0].values))) for own in by_file]
+        for n in range(max(map(len, by_file)))
     ]
-    if sorted(words[n][0] for n in found) in (["date", "time"], ["date", "hour"]):
-        return sorted(found, key=lambda n: words[n][0])
-    if len(found) > 1:
-        headers = " or ".join(repr(table.headers[n]) for n in found)
-        raise InputError(f"{table.label}: the times could be in column {headers}; set time_column")
-    if not found and fold(table.headers[0]) in map(fold, names):
-        raise InputError(f"{table.label}: no column 'time'; add one, or set time_column")
-    return found or [0]
 
 
-def _source_rows(table: Table, timeline: Timeline, width: int) -> np.ndarray:
-    """For each step of each hour, the position of the row that covers it, or -1."""
-    hours = -(-int(timeline.starts[-1] + timeline.lengths[-1] - timeline.origin) // HOUR)
-    steps = hours * (HOUR // timeline.step)
-    limits.require(f"{table.label}, hours from the first time to the last", hours, limits.HOURS)
-    limits.require(f"{table.label}, values from the first time to the last", steps * width, limits.CELLS)
-    source = np.full(steps, -1)
-    first, counts = (timeline.starts - timeline.origin) // timeline.step, timeline.lengths // timeline.step
-    for part in range(counts.max()):
-        source[first[counts > part] + part] = timeline.positions[counts > part]
-    return source
+def _clock(timeline: Timeline) -> str:
+    return "hour numbers" if timeline.is_numbered else f"times with {'a' if timeline.zone else 'no'} zone"
 
 
-def _values(
-    table: Table, timeline: Timeline, source: np.ndarray, column: int, numbers: Numbers
-) -> np.ndarray:
-    infinite = np.isinf(numbers.values)
-    table.report(column, ((n, "found infinity; expected a finite number") for n in np.flatnonzero(infinite)))
-    values = np.where(source < 0, np.nan, np.where(infinite, np.nan, numbers.values)[source])
-    is_gap = np.isnan(values) & ~((numbers.refused | infinite)[source] & (source >= 0))
-    method = table.options.fill
-    if not method:
-        _report_gaps(table, timeline, source, is_gap & (source >= 0), column)
-    if not method or not is_gap.any():
-        return values
-    known = pd.Series(values)
-    if method == "linear":
-        filled = known.interpolate(limit_area="inside")
-    else:
-        filled = known.ffill() if method == "previous" else known.fillna(0.0)
-    values = np.where(is_gap, filled, values)
-    _report_gaps(table, timeline, source, is_gap & np.isnan(values), column)
-    if runs := _runs(is_gap & ~np.isnan(values)):
-        longest = max(runs, key=lambda run: run[1] - run[0])
+def _grid(pieces: list[Piece], hours: pd.Index | None, width: int) -> Grid:
+    """The hours from the first time to the last, or those of `hours` if they are on the same clock."""
+    first, label = pieces[0].timeline, pieces[0].table.label
+    for piece in pieces:
+        if _clock(piece.timeline) != _clock(first):
+            raise InputError(
+                f"{piece.table.label}: has {_clock(piece.timeline)}, but {label} has {_clock(first)}; "
+                "expected the same; set timezone"
+            )
+        if (piece.timeline.origin - first.origin) % HOUR:
+            raise InputError(f"{piece.table.label}: its hours start at other minutes than those of {label}")
+    origin = min(piece.timeline.origin for piece in pieces)
+    count = -(-(max(piece.timeline.end for piece in pieces) - origin) // HOUR)
+    if hours is not None and first.is_numbered != isinstance(hours, pd.DatetimeIndex):
+        start = int(hours[0] * HOUR if first.is_numbered else hours[0].timestamp())
+        if bool(first.zone) == bool(getattr(hours, "tz", None)) and not (start - origin) % HOUR:
+            origin, count = start, len(hours)
+    step = gcd(*{piece.timeline.step for piece in pieces})
+    limits.require(f"{label}, hours from the first time to the last", count, limits.HOURS)
+    limits.require(
+        f"{label}, values from the first time to the last", count * HOUR // step * width, limits.CELLS
+    )
+    return Grid(first, origin, count, step)
+
+
+def _values(grid: Grid, pieces: list[Piece], layout: Layout, problems: list[str]) -> np.ndarray:
+    """A value for each step. Where files overlap, they must agree."""
+    times = grid.times
+    values, owner, source = np.full(len(times), np.nan), np.full(len(times), -1), np.full(len(times), -1)
+    refused = np.zeros(len(times), bool)
+    for n, piece in enumerate(pieces):
+        timeline = piece.timeline
+        at = np.searchsorted(timeline.starts, times, "right") - 1
+        is_covered = (at >= 0) & (times < (timeline.starts + timeline.lengths)[at])
+        if timeline.is_held:
+            is_covered = _held(grid, piece, at, [other.timeline for other in pieces])
+        own = np.where(is_covered, piece.values[at], np.nan)
+        if (differs := np.flatnonzero(abs(own - values) > 1e-9 * abs(own))).size:
+            step = differs[0]
+            problems.append(
+                f"{piece.place(at[step])}: found {own[step]:.12g} {grid.span(step, step)}, but "
+                f"{pieces[owner[step]].place(source[step])} has {values[step]:.12g}; "
+                "expected each time in one file, or the same value in both"
+            )
+        is_taken = is_covered & np.isnan(values) & ~refused
+        values[is_taken], owner[is_taken], source[is_taken] = own[is_taken], n, at[is_taken]
+        refused |= is_taken & piece.refused[at]
+    may_stay = layout.long_steps == "gaps"
+    return fill_gaps(
+        grid, pieces, values, np.isnan(values) & ~refused, (owner, source), [] if may_stay else problems
+    )
+
+
+def _held(grid: Grid, piece: Piece, at: np.ndarray, all_files: list[Timeline]) -> np.ndarray:
+    """The steps that held values cover: the last holds until the next file starts, or to the end."""
+    timeline, times = piece.timeline, grid.times
+    until = min(
+        (other.starts[0] for other in all_files if other.starts[0] > timeline.starts[-1]), default=np.inf
+    )
+    is_covered = (at >= 0) & (times < until)
+    usual = commonest(timeline.lengths)
+    allowed = np.full(len(timeline.starts), max(2 * usual, _WEEKEND))
+    allowed[-1] = timeline.lengths.max() + HOUR
+    is_stale = is_covered & (times - timeline.starts[at] >= allowed[at])
+    if is_stale.any() and len(timeline.starts) > 1:
+        stale = at[is_stale.argmax()]
+        last = timeline.labels(times[is_covered & (at == stale)][-1:])[0]
         warnings.warn(
-            f"{table.place(column=column)}: filled {sum(last - first + 1 for first, last in runs):,} "
-            f'of {len(values):,} values by fill = "{method}"; the longest gap is {_span(timeline, *longest)}',
+            f"{piece.table.place(timeline.positions[stale])}: holds until {describe(last)}, "
+            "longer than the other rows; are some missing?",
             TielineWarning,
             stacklevel=2,
         )
-    return values
-
-
-def _runs(mask: np.ndarray) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
-
-
-def _span(timeline: Timeline, first: int, last: int) -> str:
-    start, end = map(describe, timeline.labels(timeline.origin + timeline.step * np.array([first, last])))
-    return f"at {start}" if first == last else f"from {start} to {end}"
-
-
-def _could_be_a_clock_change(timeline: Timeline, first: int, last: int) -> bool:
-    if timeline.zone or timeline.is_numbered or (last - first + 1) * timeline.step != HOUR:
-        return False
-    time = pd.Timestamp(timeline.origin + timeline.step * first, unit="s")
-    return time.hour <= 3 and time.month in (3, 4, 9, 10)
-
-
-def _report_gaps(
-    table: Table, timeline: Timeline, source: np.ndarray, is_gap: np.ndarray, column: int | None
-) -> None:
-    runs = _runs(is_gap)
-    for first, last in runs[:LISTED]:
-        position = int(source[first]) if source[first] >= 0 else None
-        if column is None or position is None:
-            found = "no row"
-        else:
-            found = f"no value ({table.columns[column][position] or 'empty'})"
-        if table.options.fill:
-            advice = f'fill = "{table.options.fill}" cannot fill the edge of a series; set start or end'
-        elif column is None and first == 0:
-            advice = 'the first hour is incomplete; if times mark the end of a period, set stamps = "end"'
-        else:
-            advice = 'add the values, or set fill = "linear", "previous" or "zero"'
-            if _could_be_a_clock_change(timeline, first, last):
-                advice += "; if the clocks went forward, set timezone"
-        table.problems.append(
-            f"{table.place(position, column)}: {found} {_span(timeline, first, last)}; {advice}"
-        )
-    if len(runs) > LISTED:
-        table.problems.append(f"{table.place(column=column)}: and {len(runs) - LISTED:,} more gaps")
+    return is_covered

@@ -8,24 +8,25 @@ from datetime import date
 import numpy as np
 
 from tieline.simulations.errors import InputError
-from tieline.simulations.files.options import is_zone
+from tieline.simulations.files.cells import words
 from tieline.simulations.files.tables import Table
+from tieline.simulations.files.zones import HOUR, Zone, column_zone, parse_zone
 
-HOUR = 3600
+DAY = 24 * HOUR
+CLOCK = re.compile(r"\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]0+)?)?(?:\s*[ap]m)?(?![\d.])", re.IGNORECASE | re.ASCII)
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september",
            "october", "november", "december")  # fmt: skip
-_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
-_ZONES = {"CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Helsinki", "WET/WEST": "Europe/Lisbon"}
 _STAMP = re.compile(
-    r"""(?P<day>\d{1,4}[-./]\d{1,2}[-./]\d{1,4} | \d{8}
-               | \d{1,2}[- ][a-z]{3,9}[- ]\d{2,4} | [a-z]{3,9}\ \d{1,2},?\ \d{4})
-        (?:(?:T|,?\s+)(?P<clock>\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]0+)?)?(?:\s*[ap]m)? | \d{4}(?:\d\d)?))?
+    rf"""(?P<day>\d{{1,4}}[-./]\d\d?[-./]\d{{1,4}} | \d{{8}} | \d\d?[- ][a-z]{{3,9}}[- ]\d{{2,4}}
+               | [a-z]{{3,9}}\ \d\d?,?\ \d{{4}} | (?:\d{{4}}-\d\d | [a-z]{{3,9}}\ \d{{4}})$)
+        (?:(?:T|,?\s+)(?P<clock>{CLOCK.pattern} | \d{{4}}(?:\d\d)?))?
+        (?:\s*(?:DST|\*))?  # marks the repeated hour, which the order of the rows shows too
         \s*(?P<zone>[^\d\s:.,].*)?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
-_INTERVAL = re.compile(r"\s+[-\u2013]\s+")
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?([0-5]\d))?")
+_INTERVAL = re.compile(r"\s+[-\u2013]\s+|(?<=:\d\d)/(?=\d{4}-)|(?<=Z)/")
+_DAY_FIRST_WORDS = {"mtu", "datum", "dato", "fecha", "heure", "heures", "uhrzeit"}
 
 
 @dataclass(frozen=True)
@@ -40,21 +41,39 @@ class Stamps:
     """From start to end on that clock, if the cells are intervals."""
     zone: str | None
     """The zone that the cells or the header name."""
+    clock_name: str = ""
+    """What a header or note calls the clock, where that makes no zone of its own."""
 
 
-def read_stamps(table: Table, column: int, cells: list[str]) -> Stamps:
+def split_interval(cell: str) -> list[str]:
+    """The start and the end, or else the cell alone."""
+    return _INTERVAL.split(cell.replace("\u202f", " ").replace("\u00a0", " "), 1)
+
+
+def split_stamp(text: str) -> tuple[str, str, str]:
+    """The day, the clock and the zone; all empty if the text is no time."""
+    found = _STAMP.fullmatch(text)
+    return (found["day"], found["clock"] or "", found["zone"] or "") if found else ("", "", "")
+
+
+def read_stamps(table: Table, columns: list[int], cells: list[str], *, mark_ends: bool) -> Stamps:
     """Read times or intervals. Raises `InputError` with the table's problems if any cannot be read."""
-    halves = [_INTERVAL.split(cell.replace("\u202f", " ").replace("\u00a0", " "), 1) for cell in cells]
+    column = columns[-1]
+    halves = [split_interval(cell) for cell in _spaced(cells)]
     is_interval = 2 * sum(len(pair) == 2 for pair in halves) > len(halves)
-    starts = [_parts(pair[0] if len(pair) == 1 + is_interval else "") for pair in halves]
+    starts = [split_stamp(pair[0] if len(pair) == 1 + is_interval else "") for pair in halves]
     ends = [
-        _parts(pair[-1] if len(pair[-1]) > 8 else f"{start[0]} {pair[-1]}")
+        split_stamp(
+            f"{start[0]} {pair[-1]}" if CLOCK.match(pair[-1]) and not split_stamp(pair[-1])[0] else pair[-1]
+        )
         for start, pair in zip(starts, halves if is_interval else (), strict=False)
     ]
-    day_first = _day_first(table, column, [day for day, _, _ in starts])
+    day_first = _day_first(table, columns, [day for day, _, _ in starts + ends], is_interval)
     days = {text: _day(text, day_first) for text in {day for day, _, _ in starts + ends}}
     clocks = {text: _clock(text) for text in {clock for _, clock, _ in starts + ends}}
-    zones = {text: _zone(text) for text in {zone for _, _, zone in starts + ends}}
+    zones = {
+        text: parse_zone(text, table.options.timezone) for text in {zone for _, _, zone in starts + ends}
+    }
 
     def seconds(stamps: list[tuple[str, str, str]]) -> np.ndarray:
         return np.array([days[d] + clocks[c] if zones[z] is not None else np.nan for d, c, z in stamps])
@@ -70,8 +89,11 @@ def read_stamps(table: Table, column: int, cells: list[str]) -> Stamps:
     table.report(column, ((n, f"found {cells[n][:60]!r}; {expected}") for n in unread))
     if len(unread):
         raise InputError(*table.problems)
-    if not is_interval and not table.options.stamps and 24 * HOUR in clocks.values():
-        position = next(n for n, (_, text, _) in enumerate(starts) if clocks[text] == 24 * HOUR)
+    is_late = np.array([clocks[text] == DAY for _, text, _ in starts])
+    if not is_interval and (ends_day := _midnights_that_end_their_day(clock)).any():
+        clock, is_late = clock + DAY * ends_day, ends_day
+    if not is_interval and not mark_ends and not table.options.stamps and is_late.any():
+        position = int(is_late.argmax())
         raise InputError(
             *table.problems,
             f"{table.place(position, column)}: {cells[position]!r} suggests that times mark the end of "
@@ -82,19 +104,33 @@ def read_stamps(table: Table, column: int, cells: list[str]) -> Stamps:
         raise InputError(f"{table.place(column=column)}: found zones {sorted(named)}; expected one")
     offsets = {text: zone if isinstance(zone, int) else np.nan for text, zone in zones.items()}
     offset = np.array([offsets[zone] for _, _, zone in starts], float)
-    zone = named.pop() if named else _header_zone(table.headers[column])
+    zone: Zone | None = min(named, default=None)
+    name = ""
+    if not named and np.isnan(offset).any():
+        zone, name = column_zone(table, columns)
     if isinstance(zone, int):
         offset, zone = np.where(np.isnan(offset), zone, offset), None
-    return Stamps(clock.astype(np.int64), offset, None if length is None else length.astype(np.int64), zone)
+    lengths = None if length is None else length.astype(np.int64)
+    return Stamps(clock.astype(np.int64), offset, lengths, zone, name)
 
 
-def _parts(text: str) -> tuple[str, str, str]:
-    found = _STAMP.fullmatch(text)
-    return (found["day"], found["clock"] or "", found["zone"] or "") if found else ("", "", "")
+def _midnights_that_end_their_day(clock: np.ndarray) -> np.ndarray:
+    """Some files write 24:00 as 00:00 of the same date, which then follows that date's last hour."""
+    is_midnight = clock % DAY == 0
+    back = -np.diff(clock, prepend=clock[0])
+    return is_midnight & ((back >= DAY - HOUR) & (back < DAY))[is_midnight].all()
 
 
-def _day_first(table: Table, column: int, days: list[str]) -> bool:
-    """Dates with dots put the day first. Others must show their order by a day above 12."""
+def _spaced(cells: list[str]) -> list[str]:
+    """`13:00-14:00` looks like a time and an offset, but no zone has more than two offsets."""
+    tight = re.compile(r"(?<= \d\d:\d\d)[-\u2013](?=\d\d:\d\d$)")
+    if len({cell[-5:] for cell in cells[:500] if tight.search(cell)}) > 2:
+        return [tight.sub(" - ", cell) for cell in cells]
+    return cells
+
+
+def _day_first(table: Table, columns: list[int], days: list[str], is_interval: bool) -> bool:
+    """Dates with dots put the day first. Others show their order by a day above 12, or by their header."""
     if table.options.day_first is not None:
         return table.options.day_first
     open_order = {
@@ -106,11 +142,18 @@ def _day_first(table: Table, column: int, days: list[str]) -> bool:
         return True
     if any(second > 12 for _, second in open_order.values()):
         return False
+    header = " ".join(table.headers[n] for n in columns)
+    said = "_".join(words(header))
+    is_entsoe = is_interval and re.search(r"^Time \((UTC|[CEW]ET/[CEW]EST)\)", header)
+    if is_entsoe or _DAY_FIRST_WORDS.intersection(words(header)) or "settlement_period" in said:
+        return True
+    if "oper_day" in said:  # ERCOT's
+        return False
     for day, (first, second) in open_order.items():
         if first != second and first and second:
             raise InputError(
                 *table.problems,
-                f"{table.place(days.index(day), column)}: {day!r} could be {first} "
+                f"{table.place(days.index(day) % len(table.rows), columns[0])}: {day!r} could be {first} "
                 f"{_MONTHS[second - 1].title()} or {second} {_MONTHS[first - 1].title()}; "
                 "set day_first = true or false for this file",
             )
@@ -119,6 +162,8 @@ def _day_first(table: Table, column: int, days: list[str]) -> bool:
 
 def _day(text: str, day_first: bool) -> float:
     parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\w+", text.lower())
+    if len(parts) == 2:  # a month
+        parts.insert(1 if parts[0].isalpha() else 2, "1")
     with suppress(ValueError, StopIteration):
         if word := next((part for part in parts if part.isalpha()), None):
             day, year = (part for part in parts if part != word)
@@ -131,7 +176,7 @@ def _day(text: str, day_first: bool) -> float:
             month, day, year = parts
         full_year = int(year) + (len(year) == 2) * (2000 if int(year) < 70 else 1900)
         if 1700 <= full_year <= 2250:
-            return (date(full_year, int(month), int(day)).toordinal() - _EPOCH) * 24 * HOUR
+            return (date(full_year, int(month), int(day)).toordinal() - _EPOCH) * DAY
     return np.nan
 
 
@@ -142,25 +187,4 @@ def _clock(text: str) -> float:
             return np.nan
         hour = hour % 12 + 12 * (text[-2:].lower() == "pm")
     seconds = hour * HOUR + minute * 60 + second
-    return seconds if minute < 60 and second < 60 and seconds <= 24 * HOUR else np.nan
-
-
-def _zone(text: str) -> int | str | None:
-    """An offset in seconds, or a zone's name, which is empty if there is none. None if it is neither."""
-    name = text.strip("()[] ")
-    if found := _OFFSET.fullmatch(name.upper()):
-        seconds = int(found[2]) * HOUR + int(found[3] or 0) * 60
-        return (seconds if found[1] == "+" else -seconds) if seconds <= 14 * HOUR else None
-    if name.upper() in _OFFSETS:
-        return _OFFSETS[name.upper()] * HOUR
-    name = _ZONES.get(name.upper(), name)
-    return name if not name or ("/" in name and is_zone(name)) else None
-
-
-def _header_zone(header: str) -> int | str | None:
-    """The zone in a header such as `Time (CET/CEST)`. A bare `CET` may or may not mean summer time too."""
-    if found := re.search(r"[(\[](.+)[)\]]", header):
-        zone = _zone(found[1])
-        if zone and found[1].upper() not in _OFFSETS:
-            return zone
-    return 0 if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+])", header, re.IGNORECASE) else None
+    return seconds if minute < 60 and second < 60 and seconds <= DAY else np.nan

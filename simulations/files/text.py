@@ -1,12 +1,14 @@
 """From a path to text, whatever the encoding."""
 
 import codecs
+import re
 import unicodedata
 import warnings
 from pathlib import Path
 
 from tieline.simulations import limits
 from tieline.simulations.errors import InputError, TielineWarning
+from tieline.simulations.files.code_pages import readings
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -34,7 +36,7 @@ def decode(data: bytes, label: str, encoding: str | None = None) -> str:
     """Text with plain line ends.
 
     A byte-order mark decides the encoding, then `encoding`. Otherwise it is UTF-16 or UTF-8 if it looks
-    so, and else Windows-1252, with a warning, since code pages cannot be told apart.
+    so, and else the likeliest Windows code page, with a warning, since that is a guess.
     """
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     stated = marked or encoding or _unmarked_utf16(data)
@@ -46,7 +48,7 @@ def decode(data: bytes, label: str, encoding: str | None = None) -> str:
             raise InputError(
                 f"{label}, row {row}: not valid {stated or 'UTF-8'}; retype it, or set encoding"
             ) from None
-        text = _windows_1252(data, label)
+        text = _by_code_page(data, label)
     text = tidy(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{label}: holds binary data; expected text")
@@ -74,20 +76,22 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd")
 
 
-def _windows_1252(data: bytes, label: str) -> str:
-    try:
-        text = data.decode("cp1252")
-    except UnicodeError:
-        raise InputError(
-            f"{label}: neither UTF-8 nor Windows-1252; save it as UTF-8, or set encoding"
-        ) from None
-    if "\x00" not in text:
-        first = next(n for n, byte in enumerate(data) if byte > 127)
-        sample = text[max(first - 10, text.rfind("\n", 0, first) + 1) : first + 10].splitlines()[0]
+def _by_code_page(data: bytes, label: str) -> str:
+    pages = readings(data)
+    if not pages:
+        raise InputError(f"{label}: neither UTF-8 nor a Windows code page; save it as UTF-8, or set encoding")
+    if b"\x00" not in data:
+        words = list(
+            dict.fromkeys(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,20}", data[: 2**20]))
+        )
+        sample = b" ".join(words[:4])
+        shown = sample.decode(pages[0])
+        other = next((page for page in pages if sample.decode(page) != shown), None)
         warnings.warn(
-            f"{label}: not UTF-8, so read as Windows-1252, which gives {sample!r}; "
-            "set encoding to confirm or change that",
+            f"{label}: not UTF-8, so read as Windows-{pages[0][2:]}, which gives {shown!r}; "
+            f'set encoding = "{pages[0]}" to confirm that'
+            + (f', or another such as "{other}", which gives {sample.decode(other)!r}' if other else ""),
             TielineWarning,
             stacklevel=2,
         )
-    return text
+    return data.decode(pages[0])

@@ -1,4 +1,4 @@
-"""The cells of an .xlsx workbook, as text."""
+"""The cells of a workbook, as text."""
 
 import io
 import re
@@ -6,9 +6,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any
+
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from tieline.simulations import limits
 from tieline.simulations.errors import InputError
@@ -25,26 +28,77 @@ class StoredNumber(str):
     """A cell that the workbook holds as a number, so that its decimal mark is not in doubt."""
 
 
-def sheet_heads(data: bytes, label: str, rows: int) -> dict[str, list[Row]]:
-    """The first rows of each sheet, by name. Hidden sheets are left out."""
-    with _workbook(data, label, values=True) as book:
-        return {
-            sheet.title: list(islice(_rows(sheet, label), rows))
-            for sheet in book.worksheets
-            if sheet.sheet_state == "visible"
-        }
+class StoredPercent(StoredNumber):
+    """A cell that shows 5% and holds 0.05."""
 
 
-def sheet_rows(data: bytes, label: str, name: str) -> tuple[list[Row], list[tuple[int, str]]]:
-    """A sheet's rows, and the last row and the address of each range of merged cells."""
-    with _workbook(data, label, values=False) as book:
-        rows = list(_rows(book[name], label))
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            merged = [found.decode() for found in _MERGED.findall(archive.read(book[name]._worksheet_path))]
-    if any(isinstance(cell, _Formula) for _, cells in rows for cell in cells):
-        with _workbook(data, label, values=True) as book:
-            _take_results(rows, book[name], label)
-    return rows, [(int(re.sub(r".*\D", "", address)), address) for address in merged]
+def open_workbook(data: bytes, label: str) -> "Xlsx | XlsOrOds | None":
+    """The workbook that the data holds, whatever the file is called; None if it is none."""
+    if data.startswith(b"PK\x03\x04"):
+        with _failing_clearly(label, ".xlsx"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            is_ods = "content.xml" in archive.namelist()
+        limits.require(f"{label}, unpacked size in bytes", unpacked, limits.UNPACKED_BYTES)
+        return XlsOrOds(data, label) if is_ods else Xlsx(data, label)
+    return XlsOrOds(data, label) if data.startswith(b"\xd0\xcf\x11\xe0") else None
+
+
+@dataclass(frozen=True)
+class Xlsx:
+    """Read by openpyxl, which unlike calamine shows errors, formulas with no result, and number formats."""
+
+    data: bytes
+    label: str
+    shows_errors = True
+
+    def heads(self, rows: int) -> dict[str, list[Row]]:
+        """The first rows of each sheet, by name. Hidden sheets are left out."""
+        with _workbook(self.data, self.label, values=True) as book:
+            return {
+                sheet.title: list(islice(_rows(sheet, self.label), rows))
+                for sheet in book.worksheets
+                if sheet.sheet_state == "visible"
+            }
+
+    def rows(self, name: str) -> tuple[list[Row], list[tuple[int, str]]]:
+        """A sheet's rows, and the last row and the address of each range of merged cells."""
+        label = f"{self.label} [{name}]"
+        with _workbook(self.data, label, values=False) as book:
+            rows = list(_rows(book[name], label))
+            with zipfile.ZipFile(io.BytesIO(self.data)) as archive:  # a read-only sheet does not list them
+                merged = [
+                    found.decode() for found in _MERGED.findall(archive.read(book[name]._worksheet_path))
+                ]
+        if any(isinstance(cell, _Formula) for _, cells in rows for cell in cells):
+            with _workbook(self.data, label, values=True) as book:
+                _take_results(rows, book[name], label)
+        return rows, [(int(re.sub(r".*\D", "", address)), address) for address in merged]
+
+
+class XlsOrOds:
+    """Read by calamine, to which a cell with an error is empty."""
+
+    shows_errors = False
+
+    def __init__(self, data: bytes, label: str) -> None:
+        self._sheets: dict[str, list[Row]] = {}
+        with _failing_clearly(label, ".xls or .ods"):
+            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            for about in book.sheets_metadata:
+                if about.visible == SheetVisibleEnum.Visible:
+                    sheet = book.get_sheet_by_name(about.name)
+                    limits.require(f"{label}, cells", sheet.height * sheet.width, limits.CELLS)
+                    rows = ([_value_text(value) for value in values] for values in sheet.to_python())
+                    numbered = enumerate(rows, start=(sheet.start or (0, 0))[0] + 1)
+                    self._sheets[about.name] = [row for row in numbered if any(row[1])]
+
+    def heads(self, rows: int) -> dict[str, list[Row]]:
+        """The first rows of each sheet, by name. Hidden sheets are left out."""
+        return {name: found[:rows] for name, found in self._sheets.items()}
+
+    def rows(self, name: str) -> tuple[list[Row], list[tuple[int, str]]]:
+        """A sheet's rows. Merged cells are not told from empty ones."""
+        return self._sheets[name], []
 
 
 class _Formula(str):
@@ -67,20 +121,24 @@ def _take_results(rows: list[Row], sheet: Any, label: str) -> None:
 
 
 @contextmanager
+def _failing_clearly(label: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # damage shows in zipfile, in a parser, or as a panic of calamine's Rust
+        raise InputError(
+            f"{label}: not a readable {kind} workbook ({error}); save it as .xlsx or CSV, with no password"
+        ) from None
+
+
+@contextmanager
 def _workbook(data: bytes, label: str, *, values: bool) -> Iterator[Any]:
     import openpyxl  # slow to import, and most cases are CSV
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        limits.require(f"{label}, unpacked size in bytes", unpacked, limits.UNPACKED_BYTES)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-            yield openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl itself
-        raise InputError(f"{label}: not a readable .xlsx workbook ({error})") from None
+    with _failing_clearly(label, ".xlsx"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        yield openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
 
 
 def _rows(sheet: Any, label: str) -> Iterator[Row]:
@@ -97,16 +155,25 @@ def _rows(sheet: Any, label: str) -> Iterator[Row]:
 
 
 def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
+    if cell.value is None:
         return ""
     if cell.data_type == "f":
         return _Formula("=")
+    if isinstance(cell.value, int | float) and (cell.number_format or "").endswith(("0%", "0 %")):
+        return StoredPercent(repr(cell.value))
+    return _value_text(cell.value, len(cell.number_format) if set(cell.number_format or "") == {"0"} else 1)
+
+
+def _value_text(value: object, digits: int = 1) -> str:
     if isinstance(value, datetime):  # stored as a fraction of a day, so a hair off the second
         return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    if isinstance(value, time):
+        value = datetime.combine(date.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return tidy(str(value)).strip()
     if float(value).is_integer() and abs(value) < 1e15:
-        digits = len(cell.number_format) if set(cell.number_format or "") == {"0"} else 1
         return StoredNumber(f"{int(value):0{digits}d}")
     return StoredNumber(repr(value))

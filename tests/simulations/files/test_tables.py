@@ -1,5 +1,7 @@
 """Each way that people save a table gives the clean file's case, or a refusal that names the cause."""
 
+from pathlib import Path
+
 import openpyxl
 import pytest
 
@@ -134,3 +136,43 @@ def test_merged_cells_are_not_read_as_empty(read):
     book["A"].merge_cells("B2:B3")
     with pytest.raises(InputError, match="cells B2:B3: merged"):
         read(book)
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1252", "Périmètre Tromsø Cádiz Logroño São_João Jyväskylä Forlì Straße Þórisvatn"),
+        ("cp1250", "Łódź Bełchatów Połaniec"),
+        ("cp1250", "Temelín Dětmarovice Počerady"),
+        ("cp1250", "Kraków Gdańsk"),
+        ("cp1250", "Cernavodă Porţile"),
+        ("cp1251", "Козлодуй Марица"),
+        ("cp1253", "Αθήνα Πτολεμαΐδα"),
+        ("cp1257", "Rīga Pļaviņas Ķegums"),
+    ],
+)
+def test_a_code_page_is_guessed_from_the_names(read, page, names):
+    text = "generator,bus,capacity_mw,price\n" + "".join(f"{name},NA,1,1\n" for name in names.split())
+    with pytest.warns(TielineWarning, match=f'set encoding = "{page}" to confirm'):
+        assert [unit.name for unit in read(text.encode(page))] == sorted(names.split())
+
+
+def test_a_guess_in_doubt_shows_the_other_reading(read):
+    with pytest.warns(TielineWarning, match="gives 'Plzeò'.*\"cp1250\", which gives 'Plzeň'"):
+        read(CLEAN.replace("Ærø", "Plzeň").encode("cp1250"))
+
+
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_older_and_open_workbooks(read, suffix):
+    assert read((Path(__file__).parent / "workbooks" / f"generators.{suffix}").read_bytes()) == UNITS
+
+
+def test_an_empty_cell_that_could_be_an_error_warns(read):
+    with pytest.warns(TielineWarning, match="row 4, column minimum_mw: read as empty.*formula's error"):
+        read((Path(__file__).parent / "workbooks" / "with_error.xls").read_bytes())
+
+
+def test_a_cell_formatted_as_a_percentage_is_not_divided_again(read):
+    book = workbook(A=[[*ROWS[0], "Outage rate (%)"], [*ROWS[1], 0.05]])
+    book["A"]["E2"].number_format = "0.0%"
+    assert read(book)[0].outage_rate == 0.05
