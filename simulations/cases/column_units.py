@@ -3,8 +3,12 @@
 import re
 from collections.abc import Mapping
 
+from tieline.simulations.cases.format import CO2, DRIVERS, OBSERVED, SERIES
+from tieline.simulations.cases.load_columns import LOADS
 from tieline.simulations.cases.settings import Settings
-from tieline.simulations.files.conversion import ENERGY_PRICE, RESERVE_PRICE, SHARE
+from tieline.simulations.cases.validation.draft import Draft
+from tieline.simulations.files.conversion import ENERGY_PRICE, POWER, RESERVE_PRICE, SHARE
+from tieline.simulations.files.pieces import Column, Layout
 from tieline.simulations.files.units import same_currency
 
 _BY_NAME = {
@@ -19,9 +23,33 @@ _BY_NAME = {
     r"(reserve_.*price)": RESERVE_PRICE,
     r"(price|wear_cost|energy_value)": ENERGY_PRICE,
     r"(fixed_cost|no_load_cost)": ("$/h", "$"),
-    r"(start.*cost|shut.*cost)": ("$", "$/start"),
+    r"(.*start_cost|stop_cost)": ("$", "$/start"),
+    r"(emission_factor)": ("t/MWh",),
+    r"(loss)_per_hour": ("share/h", "share"),
 }
 """The group is what a header may call the column if it states a unit itself, as `Capacity (GW)` does."""
+_SERIES_UNITS = {units[0]: units for units in (POWER, SHARE, ENERGY_PRICE, RESERVE_PRICE)}
+UP_TO_CAPACITY = ("wind_forecast", "wind_actual", "availability", "minimum_output")
+
+
+def series_layout(name: str, draft: Draft) -> Layout:
+    """What a series may hold. Prices are fitted to the hours of the series that were read before them."""
+    units = _SERIES_UNITS[SERIES[name].unit]
+    if name in LOADS:
+        names = [("bus", bus.name) for bus in draft.buses] + [("area", bus.area) for bus in draft.buses]
+        return Layout({spelling: Column() for kind, own in names for spelling in (own, f"{kind}:{own}")})
+    columns = {
+        column: Column(units, most if name in UP_TO_CAPACITY else None)
+        for column, most in draft.ceilings(name).items()
+    }
+    if name == "fuel_price":
+        columns[CO2] = Column(("$/t", "$"))
+    if name in OBSERVED:
+        return Layout(columns, units, "gaps")
+    if units in (POWER, SHARE):
+        return Layout(columns, units)
+    hours = next((frame.index for other, frame in draft.frames.items() if other in DRIVERS), None)
+    return Layout(columns, units, "held", hours)
 
 
 def stem_and_units(field: str) -> tuple[str, tuple[str, ...]]:

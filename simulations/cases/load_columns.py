@@ -7,6 +7,7 @@ import numpy as np
 from tieline.networks import Bus, Network
 from tieline.simulations.errors import InputError, suggestion
 
+LOADS = ("load", "load_actual")
 Readings = dict[str, list[int]]
 """The buses that a column covers if it is read as a `bus`, or as an `area`."""
 

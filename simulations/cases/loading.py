@@ -15,7 +15,7 @@ from tieline.agents.assets import Generator
 from tieline.networks import Network
 from tieline.simulations.cases.bundled import BUNDLED
 from tieline.simulations.cases.case import Case
-from tieline.simulations.cases.column_units import with_currency
+from tieline.simulations.cases.column_units import series_layout, with_currency
 from tieline.simulations.cases.format import ASSET_TABLES, FRAMES, MANIFEST, RECORD_TABLES, SERIES, TABLES
 from tieline.simulations.cases.locating import find_files
 from tieline.simulations.cases.manifest import Manifest, read_manifest
@@ -26,8 +26,7 @@ from tieline.simulations.cases.validation.likely_slips import likely_slips
 from tieline.simulations.cases.validation.records import case_problems
 from tieline.simulations.errors import InputError, TielineWarning, suggestion
 from tieline.simulations.files.advice import addressed
-from tieline.simulations.files.conversion import SHARE, Converter
-from tieline.simulations.files.pieces import Column, Layout
+from tieline.simulations.files.conversion import Converter
 from tieline.simulations.files.series import Series, read_series
 from tieline.simulations.files.tables import Table, read_table
 
@@ -112,8 +111,11 @@ class _Folder:
         blocks = self._blocks()
         assets = [asset for table in ASSET_TABLES for asset in self._records(table, blocks)]
         self._check_block_owners(blocks, assets)
-        draft = Draft(buses, lines, assets, self.manifest.settings, {}, self.places)
-        draft.frames = {name: frame for name in FRAMES if (frame := self._frame(name, draft)) is not None}
+        frames: dict[str, pd.DataFrame] = {}
+        draft = Draft(buses, lines, assets, self.manifest.settings, frames, self.places)
+        for name in FRAMES:
+            if (frame := self._frame(name, draft)) is not None:
+                frames[name] = frame
         draft.unread = frozenset(self.unread)
         draft.settings, disagreeing = with_currency(draft.settings, self.currencies)
         if problems := self.problems + disagreeing + self._with_advice(case_problems(draft), draft):
@@ -134,18 +136,12 @@ class _Folder:
     def _with_advice(self, problems: list[str], draft: Draft) -> list[str]:
         """The last complaint about a series' unknown columns shows how to pick and rename them."""
         for name, series in self.places.series.items():
-            known = _layout(name, draft).columns
-            for file in series.files:
-                places = tuple(
-                    f"{series.place(column=column)}:" for column in file.pieces if column not in known
-                )
-                for n in [n for n, problem in enumerate(problems) if problem.startswith(places)][-1:]:
-                    advised = problems[n].removesuffix("?") + file.advice_on_names
-                    problems[n] = (
-                        addressed(advised, self.manifest.section(name))
-                        if file.advice_on_names
-                        else problems[n]
-                    )
+            known = series_layout(name, draft).columns
+            for file in (file for file in series.files if not file.table.options.columns):
+                places = tuple(f"{series.place(column=own)}:" for own in file.pieces if own not in known)
+                if found := [n for n, problem in enumerate(problems) if problem.startswith(places)]:
+                    advised = problems[found[-1]] + file.advice_on_names
+                    problems[found[-1]] = addressed(advised.replace("?.", "?"), self.manifest.section(name))
         return problems
 
     def _unlike_clocks(self) -> Iterator[str]:
@@ -214,26 +210,17 @@ class _Folder:
             if name in SERIES:
                 return self._series(name, draft)
             names = [*draft.farms, "probability"] if name == "scenarios" else list(draft.farms)
-            table = self._table(name, names)
-            frame, headers = read_matrix(table, names, labelled=name == "correlation")
+            table = self._table(name, [*names, "time"])
+            frame, headers, rows = read_matrix(table, names, labelled=name == "correlation")
             self.problems += table.problems
-            self.places.sources[name] = table.label, table.rows, headers
+            self.places.sources[name] = table.label, rows, headers
             return frame
         return None
 
     def _series(self, name: str, draft: Draft) -> pd.DataFrame:
-        series = read_series(self.path, self.files[name], _layout(name, draft))
+        series = read_series(self.path, self.files[name], series_layout(name, draft))
         self.problems += series.problems
         self.places.series[name] = series
         for file in series.files:
             self.currencies.update(file.converter.currencies | self.currencies)
         return series.frame
-
-
-def _layout(series: str, draft: Draft) -> Layout:
-    if series == "line_availability":
-        return Layout(dict.fromkeys(draft.ceilings(series), Column(SHARE)), SHARE)
-    if series not in ("load", "load_actual"):
-        return Layout({name: Column(capacity_mw=mw) for name, mw in draft.ceilings(series).items()})
-    names = [("bus", bus.name) for bus in draft.buses] + [("area", bus.area) for bus in draft.buses]
-    return Layout({spelling: Column() for kind, name in names for spelling in (name, f"{kind}:{name}")})

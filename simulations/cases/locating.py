@@ -15,6 +15,28 @@ from tieline.simulations.files.options import ReadOptions
 READ = ((".csv", ".tsv", ".xlsx"), (".xls", ".ods"))
 """The second kind counts only if a table has no file of the first, which is often saved from it."""
 TABLE_LIKE = (*READ[0], *READ[1], ".txt", ".xlsm", ".parquet")
+_MUST_BE_SPELT_RIGHT = (
+    *(
+        "buses",
+        "lines",
+        "generators",
+        "wind_farms",
+        "storage",
+        "flexible_demand",
+        "offer_blocks",
+        "scenarios",
+    ),
+    *(
+        "load",
+        "load_actual",
+        "wind_forecast",
+        "wind_actual",
+        "availability",
+        "line_availability",
+        "correlation",
+    ),
+)
+"""A near miss of another table's name only warns, as cases from before that table may hold such a file."""
 Parts = list[ReadOptions]
 
 
@@ -49,14 +71,16 @@ def find_files(folder: Path, options: Mapping[str, Parts]) -> tuple[dict[str, Pa
             given = parts.get(table, [ReadOptions()])
             files[table] = [part.model_copy(update={"file": part.file or named[0].name}) for part in given]
     for path in present:
-        nearest = next(iter(get_close_matches(slug(path.name.split(".")[0]), TABLES, n=1, cutoff=0.8)), None)
-        if nearest and nearest not in files and nearest not in problems:
+        nearest = next(iter(get_close_matches(slug(path.name.split(".")[0]), TABLES, n=1, cutoff=0.8)), "")
+        if nearest in _MUST_BE_SPELT_RIGHT and nearest not in files and nearest not in problems:
             problems[nearest] = (
                 f"{path.name}: not a file of a case; did you mean '{nearest}.csv'? "
                 "Save it under that name, or move it out of the folder"
             )
         elif path.suffix.lower() != ".txt" and len(options) == len(TABLES):
             instead = f"; {files[nearest][0].file} is read instead" if nearest in files else ""
+            if nearest and nearest not in files:
+                instead = f"; did you mean '{nearest}.csv'?"
             warnings.warn(
                 f"{path.name}: not a file of the case, so not read{instead}", TielineWarning, stacklevel=2
             )

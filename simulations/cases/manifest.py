@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from tieline.simulations import limits
 from tieline.simulations.cases.error_messages import faults
-from tieline.simulations.cases.format import FORMAT, MANIFEST, SERIES, TABLES
+from tieline.simulations.cases.format import FORMAT, MANIFEST, OBSERVED, SERIES, TABLES
 from tieline.simulations.cases.overrides import Key, apply_overrides, setting_problems
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.errors import InputError, suggestion
@@ -126,11 +126,13 @@ def _read_options(manifest: Manifest, files: dict[str, Any]) -> None:
         return
     for table in TABLES:
         own, home = files.get(table, {}), ("files", table)
+        # A gap in what was observed is skipped. Only that table's own options may invent a value for it.
+        inherited = shared | {"fill": None} if table in OBSERVED else shared
         parts = [
             _validated(
                 manifest,
                 ReadOptions,
-                {**shared, **part} if isinstance(part, dict) else part,
+                {**inherited, **part} if isinstance(part, dict) else part,
                 home,
                 list(ReadOptions.model_fields),
             )

@@ -14,12 +14,24 @@ from tieline.simulations.cases.column_units import stem_and_units
 from tieline.simulations.cases.error_messages import faults
 from tieline.simulations.cases.format import RecordTable
 from tieline.simulations.errors import InputError, suggestion
-from tieline.simulations.files.cells import fold, slug
+from tieline.simulations.files.cells import fold, slug, words
 from tieline.simulations.files.columns import respell, spellings_of, value_columns
 from tieline.simulations.files.conversion import SHARE, Converter
 from tieline.simulations.files.numbers import read_numbers
 from tieline.simulations.files.tables import Table
+from tieline.simulations.files.time_columns import TIME_HEADERS, find_time_columns
+from tieline.simulations.files.timeline import hours_of_rows
 from tieline.simulations.files.units import split_unit
+
+_TRUTHS = {
+    **dict.fromkeys(
+        ("1.0", "wahr", "vrai", "verdadero", "vero", "waar", "sand", "sann", "sant", "ja", "oui"), True
+    ),
+    **dict.fromkeys(
+        ("0.0", "falsch", "faux", "falso", "onwaar", "falsk", "usann", "falskt", "nein", "nej", "non"), False
+    ),
+}
+"""As spreadsheets in other languages write them. Pydantic knows `true`, `yes`, `1` and their opposites."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,9 @@ def read_rows(table: Table, layout: RecordTable, converter: Converter) -> list[t
         values = _converted(numbers.values, converter, n, stem_and_units(field)[1]).tolist()
         cells[field] = [value if text else "" for value, text in zip(values, texts, strict=True)]
     converter.tell()
+    for field in cells:
+        if layout.kind.model_fields[field].annotation is bool:
+            cells[field] = [_TRUTHS.get(text.casefold(), text) for text in cells[field]]
     if "kind" in cells:
         cells["kind"] = [text.lower() for text in cells["kind"]]
     return [
@@ -103,8 +118,11 @@ def _is_reported(layout: RecordTable, field: str, fields: dict[str, Any], origin
 
 def read_matrix(
     table: Table, names: Collection[str], *, labelled: bool
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A table of numbers, and the header of each column. If `labelled`, one column names the rows."""
+) -> tuple[pd.DataFrame, dict[str, str], list[int]]:
+    """A table of numbers, the header of each column, and the number of each row.
+
+    If `labelled`, one column names the rows. If not, they may have times, by which they are then sorted.
+    """
     if not table.rows:
         raise InputError(f"{table.label}: found a header only; expected rows")
     key = "wind_farm" if labelled else "scenario"
@@ -116,6 +134,14 @@ def read_matrix(
         and set(map(fold, table.headers)) == set(map(fold, names))
     ):
         labels = []  # a square of numbers, with its rows in the order of its columns
+    hours = None
+    ignored = set(map(fold, [*table.options.ignore_columns, *table.options.headers]))
+    others = [header for header in table.headers if header not in names and fold(header) not in ignored]
+    is_timed = any(set(words(header)) & set(TIME_HEADERS) for header in others)
+    if not labelled and (is_timed or table.options.time_column):
+        times = find_time_columns(table, [*names, key])
+        hours, labels = hours_of_rows(table, times), [*labels, *times.all]
+        table = table.take(list(hours.index))
     chosen = value_columns(table, names, skip=labels)
     values, converter = {}, Converter(table)
     for (name, n), numbers in zip(chosen.items(), read_numbers(table, list(chosen.values())), strict=True):
@@ -125,18 +151,24 @@ def read_matrix(
         is_name = fold(table.headers[n]) == fold(name)
         values[name] = _converted(np.where(is_gap, nan, numbers.values), converter, n, SHARE, is_name=is_name)
     converter.tell()
-    index = None
+    index = None if hours is None else pd.Index(hours, name="time")
     if labelled:
         spellings = spellings_of(names)
         index = [respell(text, spellings) for text in (table.texts(labels[0]) if labels else table.headers)]
-    return pd.DataFrame(values, index=index), {name: table.headers[n] for name, n in chosen.items()}
+    return (
+        pd.DataFrame(values, index=index),
+        {name: table.headers[n] for name, n in chosen.items()},
+        table.rows,
+    )
 
 
 def _is_numeric(layout: RecordTable, field: str) -> bool:
-    def holds_float(kind: Any) -> bool:
-        return kind is float or (get_origin(kind) is not tuple and any(map(holds_float, get_args(kind))))
+    def holds_number(kind: Any) -> bool:
+        return kind in (float, int) or (
+            get_origin(kind) is not tuple and any(map(holds_number, get_args(kind)))
+        )
 
-    return holds_float(layout.kind.model_fields[field].annotation)
+    return holds_number(layout.kind.model_fields[field].annotation)
 
 
 def _field_of(header: str, layout: RecordTable) -> str | None:
@@ -150,8 +182,8 @@ def _field_of(header: str, layout: RecordTable) -> str | None:
     if letters(header) in by_letters or unit is None:
         return by_letters.get(letters(header))
     numeric = [field for field in layout.fields.values() if _is_numeric(layout, field)]
-    stems = {letters(stem_and_units(field)[0]): field for field in numeric}
-    return ({letters(field): field for field in numeric} | stems).get(letters(rest))
+    named = [field for field in numeric if letters(rest) in map(letters, (field, stem_and_units(field)[0]))]
+    return max(named, key=lambda field: bool(unit.factor(*stem_and_units(field)[1])), default=None)
 
 
 def _field_columns(table: Table, layout: RecordTable) -> dict[str, int]:

@@ -1,7 +1,7 @@
 """The commands that make and check cases. Heavy imports wait until a command runs, to keep --help quick."""
 
 from collections import Counter
-from math import isinf
+from math import isinf, isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -77,7 +77,7 @@ def _print_series(table: "pd.DataFrame") -> None:
                         number(value, 2 if abs(row.peak) < 1000 else 0)
                         for value in (row.least, row.mean, row.peak)
                     ),
-                    number(row.sum_mwh),
+                    "" if isnan(row.sum_mwh) else number(row.sum_mwh),
                 ]
                 for row in rows.head(SHOWN_COLUMNS).itertuples()
             ],
@@ -93,7 +93,7 @@ def _print_areas(areas: "pd.DataFrame") -> None:
         [str(area), *("no limit" if isinf(mw) else number(mw) for mw in values)]
         for area, values in areas.iterrows()
     ]
-    print_table(["area", "peak load", "generators", "wind farms", "storage", "lines in"], rows)
+    print_table(["area", "peak load", "generators", "wind farms", "storage", "neighbours", "lines in"], rows)
     short = areas.index[areas["peak_load_mw"] > areas.drop(columns="peak_load_mw").sum(axis=1)]
     if len(short):
         typer.echo(f"Peak load exceeds all of these together in {listed(list(short))}.")

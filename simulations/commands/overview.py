@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from tieline.agents.assets import Generator, Storage, WindFarm
+from tieline.agents.assets import Generator, Neighbour, Storage, WindFarm
 from tieline.simulations.cases.case import Case
-from tieline.simulations.cases.format import SERIES
+from tieline.simulations.cases.format import CO2, SERIES
 from tieline.simulations.cases.loading import Reading
 from tieline.simulations.episodes.system import System
 from tieline.simulations.files.pieces import Piece
@@ -20,6 +20,7 @@ _SUPPLY = {
     "generators_mw": (Generator, "capacity_mw"),
     "wind_farms_mw": (WindFarm, "capacity_mw"),
     "storage_mw": (Storage, "power_mw"),
+    "neighbours_mw": (Neighbour, "import_mw"),
 }
 
 
@@ -32,7 +33,7 @@ class Overview:
             with a value, the file's `step` and `file_unit`, and in the case's `unit`, its `least`, `mean` and
             `peak`. Power also has a `sum_mwh`. Settings such as `load.scale` are not applied.
         areas: by area, with the settings applied: `peak_load_mw`, the capacities `generators_mw`,
-            `wind_farms_mw` and `storage_mw`, and `import_mw`, the capacity of the lines into it.
+            `wind_farms_mw`, `storage_mw` and `neighbours_mw`, and `import_mw`, that of the lines into it.
     """
 
     case: Case
@@ -44,7 +45,8 @@ def series_table(reading: Reading) -> pd.DataFrame:
     rows = []
     for name, frame in reading.case.frames.items():
         for column in frame.columns if name in SERIES else ():
-            values, unit = frame[column], "share" if name == "line_availability" else "MW"
+            values = frame[column]
+            unit = "$/t" if (name, column) == ("fuel_price", CO2) else SERIES[name].unit
             pieces = reading.series[name].pieces[column] if name in reading.series else []
             rows.append(
                 {
@@ -57,7 +59,7 @@ def series_table(reading: Reading) -> pd.DataFrame:
                     "hours": int(values.count()),
                     "step": _distinct(step for piece in pieces for step in _steps(piece)) or "60 min",
                     "file_unit": _distinct(piece.unit for piece in pieces),
-                    "unit": unit,
+                    "unit": unit.replace("$", reading.case.settings.market.currency),
                     "least": values.min(),
                     "mean": values.mean(),
                     "peak": values.max(),
@@ -106,10 +108,14 @@ def unsupplied_islands(system: System) -> Iterator[str]:
 
 def _supply(system: System) -> dict[str, np.ndarray]:
     supply = {column: np.zeros(len(system.network.buses)) for column in _SUPPLY}
+    fixed = system.case.fixed_exchange
+    peaks = {} if fixed is None else fixed.max().clip(lower=0).to_dict()
     for asset in system.assets:
         for column, (kind, field) in _SUPPLY.items():
             if isinstance(asset, kind):
-                supply[column][system.network.bus_index[asset.bus]] += getattr(asset, field)
+                supply[column][system.network.bus_index[asset.bus]] += peaks.get(
+                    asset.name, getattr(asset, field)
+                )
     return supply
 
 

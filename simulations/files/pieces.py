@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from tieline.simulations.errors import InputError, TielineWarning, suggestion
 from tieline.simulations.files import advice
@@ -41,7 +42,8 @@ class Layout:
     """For a column of another name."""
     long_steps: LongSteps = "refused"
     """With `gaps`, any value may be missing."""
-    case_zone: str | None = None
+    hours: pd.Index | None = None
+    """The case's, if no others are to be kept."""
 
 
 @dataclass(frozen=True)
@@ -196,7 +198,7 @@ class SeriesFile:
             table = picked if is_whole else self.table.take(rows[row_name])
             is_empty = np.all([np.isnan(numbers[n].values[part]) for n in columns], axis=0)
             timeline = read_timeline(
-                table, self._times, is_empty, self._layout.long_steps, self._layout.case_zone
+                table, self._times, is_empty, self._layout.long_steps, self._layout.hours
             )
             for term in own:
                 read = numbers[term.column]
@@ -263,9 +265,7 @@ class SeriesFile:
 
     @property
     def advice_on_names(self) -> str:
-        """The lines that would pick and rename columns, unless the options already do."""
-        if self.table.options.columns:
-            return ""
+        """The lines that would pick and rename columns."""
         found = [piece.row_name or piece.table.headers[piece.column] for piece, *_ in self.pieces.values()]
         return advice.lines_for(columns=advice.pairing(self._layout.columns, found))
 

@@ -47,12 +47,10 @@ class Series:
         return pieces[0].place()
 
 
-def read_series(
-    folder: Path, parts: Sequence[ReadOptions], layout: Layout, hours: pd.Index | None = None
-) -> Series:
+def read_series(folder: Path, parts: Sequence[ReadOptions], layout: Layout) -> Series:
     """Read the files that `parts` name. Raises `InputError` if their times are unusable.
 
-    Files may hold different columns, or different hours. Given `hours`, no others are kept.
+    Files may hold different columns, or different hours.
     """
     files: list[SeriesFile] = []
     problems: list[str] = []
@@ -71,7 +69,7 @@ def read_series(
     by_name = {name: [piece for pieces in by_file for piece in pieces] for name, by_file in terms.items()}
     everything = [piece for pieces in by_name.values() for piece in pieces]
     try:
-        grid = _grid(everything, hours, len(terms))
+        grid = _grid(everything, layout.hours, len(terms))
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
     means = {}

@@ -70,13 +70,13 @@ def moment(when: date | datetime, zone: object) -> pd.Timestamp:
 
 
 def read_timeline(
-    table: Table, columns: TimeColumns, is_empty: np.ndarray, long_steps: LongSteps, case_zone: str | None
+    table: Table, columns: TimeColumns, is_empty: np.ndarray, long_steps: LongSteps, hours: pd.Index | None
 ) -> Timeline:
     """Order the rows. Raises `InputError` with the table's problems if their times do not make a series.
 
-    Held values that have dates but no zone take `case_zone`.
+    Held values that have dates but no zone take that of the case's `hours`.
     """
-    return _Times(table, columns, is_empty).timeline(long_steps, case_zone)
+    return _Times(table, columns, is_empty).timeline(long_steps, hours)
 
 
 class _Times:
@@ -99,13 +99,18 @@ class _Times:
             self._refuse(np.isnan(self.stamps.offset), f"has no offset, unlike others; {_SET_ZONE}")
             self.zone = "UTC"
 
-    def timeline(self, long_steps: LongSteps, case_zone: str | None) -> Timeline:
+    def timeline(self, long_steps: LongSteps, hours: pd.Index | None) -> Timeline:
         counted = self._count_periods() if self.columns.number is not None else None
         clock, usual = self.stamps.clock, self._usual_step()
         is_daily = not self.is_numbered and not (clock % DAY).any()
-        is_held = counted is None and long_steps == "held" and (usual > HOUR or self._is_one_date())
+        is_held = (
+            counted is None
+            and long_steps == "held"
+            and (usual > HOUR or (self._is_one_date() and hours is not None))
+        )
         if is_held and is_daily:
-            self.zone, self.mark_ends = self.zone or case_zone, False
+            case_zone = getattr(hours, "tz", None)
+            self.zone, self.mark_ends = self.zone or (case_zone and str(case_zone)), False
         is_sparse = long_steps == "gaps" and not usual % HOUR and not is_daily and self.stamps.length is None
         if counted is None and HOUR % usual and not is_held and not is_sparse:
             raise InputError(
@@ -274,3 +279,20 @@ def _within_range(table: Table, timeline: Timeline) -> Timeline:
     if not keep.any():
         raise InputError(f"{table.label}: found no hours between start and end; expected at least one")
     return replace(timeline, positions=timeline.positions[keep], starts=starts[keep], lengths=lengths[keep])
+
+
+def hours_of_rows(table: Table, columns: TimeColumns) -> pd.Series:
+    """For a table with several rows an hour: each row's hour by its position, earliest first."""
+    keys = list(zip(*(table.columns[n] for n in columns.named), strict=True))
+    first = list({key: position for position, key in reversed(list(enumerate(keys)))}.values())
+    first.sort()
+    timeline = read_timeline(table.take(first), columns, np.zeros(len(first), bool), "refused", None)
+    if timeline.step != HOUR or (np.diff(timeline.starts) != HOUR).any():
+        raise InputError(
+            *table.problems, f"{table.place(column=columns.named[-1])}: expected consecutive hours"
+        )
+    rank = {keys[first[at]]: n for n, at in enumerate(timeline.positions)}
+    rows = sorted((rank[key], position) for position, key in enumerate(keys) if key in rank)
+    return pd.Series(
+        timeline.labels(timeline.starts)[[n for n, _ in rows]], [position for _, position in rows]
+    )

@@ -53,25 +53,23 @@ class Xlsx:
 
     def heads(self, rows: int) -> dict[str, list[Row]]:
         """The first rows of each sheet, by name. Hidden sheets are left out."""
-        with _workbook(self.data, self.label, values=True) as book:
+        with _reader(self.data, self.label, values=True) as reader:
             return {
                 sheet.title: list(islice(_rows(sheet, self.label), rows))
-                for sheet in book.worksheets
+                for sheet in reader.wb.worksheets
                 if sheet.sheet_state == "visible"
             }
 
     def rows(self, name: str) -> tuple[list[Row], list[tuple[int, str]]]:
         """A sheet's rows, and the last row and the address of each range of merged cells."""
         label = f"{self.label} [{name}]"
-        with _workbook(self.data, label, values=False) as book:
-            rows = list(_rows(book[name], label))
-            with zipfile.ZipFile(io.BytesIO(self.data)) as archive:  # a read-only sheet does not list them
-                merged = [
-                    found.decode() for found in _MERGED.findall(archive.read(book[name]._worksheet_path))
-                ]
+        with _reader(self.data, label, values=False) as reader:
+            rows = list(_rows(reader.wb[name], label))
+            (part,) = (link.target for sheet, link in reader.parser.find_sheets() if sheet.name == name)
+            merged = [found.decode() for found in _MERGED.findall(reader.archive.read(part))]
         if any(isinstance(cell, _Formula) for _, cells in rows for cell in cells):
-            with _workbook(self.data, label, values=True) as book:
-                _take_results(rows, book[name], label)
+            with _reader(self.data, label, values=True) as reader:
+                _take_results(rows, reader.wb[name], label)
         return rows, [(int(re.sub(r".*\D", "", address)), address) for address in merged]
 
 
@@ -133,12 +131,14 @@ def _failing_clearly(label: str, kind: str) -> Iterator[None]:
 
 
 @contextmanager
-def _workbook(data: bytes, label: str, *, values: bool) -> Iterator[Any]:
-    import openpyxl  # slow to import, and most cases are CSV
+def _reader(data: bytes, label: str, *, values: bool) -> Iterator[Any]:
+    from openpyxl.reader.excel import ExcelReader  # slow to import, and most cases are CSV
 
     with _failing_clearly(label, ".xlsx"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        yield openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+        reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+        reader.read()
+        yield reader
 
 
 def _rows(sheet: Any, label: str) -> Iterator[Row]:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tieline.simulations.cases.load_columns import covered_buses
+from tieline.agents.assets import Neighbour
+from tieline.simulations.cases.load_columns import LOADS, covered_buses
 from tieline.simulations.cases.validation.draft import Draft
 from tieline.simulations.files.cells import slug
 from tieline.simulations.files.timeline import describe
 
-LOADS = ("load", "load_actual")
 _UNIT_ADVICE = 'if the file has another unit, state it, as in unit = "{unit}" under [files.{series}]'
 
 
@@ -79,7 +79,7 @@ def _far_off_size(draft: Draft) -> Iterator[str]:
                 f"peaks at {peak:,.6g} MW, but {what} is {size:,.6g} MW; "
                 + _UNIT_ADVICE.format(unit=unit, series=name)
             )
-        elif name in LOADS:
+        elif name in LOADS and "fixed_exchange" not in draft.frames:
             yield from _far_off_supply(draft, name)
     yield from _far_off_forecast(draft)
 
@@ -97,6 +97,7 @@ def _nominal_loads(draft: Draft, columns: list[str]) -> dict[str, float]:
 def _far_off_supply(draft: Draft, name: str) -> Iterator[str]:
     peak = draft.frames[name].sum(axis=1).max() * draft.settings.load.scale
     supply = sum(getattr(asset, "capacity_mw", 0.0) for asset in draft.assets)
+    supply += sum(asset.import_mw for asset in draft.assets if isinstance(asset, Neighbour))
     is_all_load = not any(bus.load_mw for bus in draft.buses) or not any(_uncovered(draft))
     if supply >= 1 and (peak > 20 * supply or (0 < peak < supply / 500 and is_all_load)):
         yield (
@@ -120,7 +121,9 @@ def _far_off_forecast(draft: Draft) -> Iterator[str]:
 
 def _absurd_values(draft: Draft) -> Iterator[str]:
     """A few hours far beyond all others, in series that no capacity bounds."""
-    for name in (name for name in LOADS if name in draft.frames):
+    for name in (
+        name for name in draft.frames if name in (*LOADS, "fixed_exchange", "flow_actual", "output_actual")
+    ):
         frame = draft.frames[name]
         found = [(column, hours) for column in frame if len(hours := _outliers(frame[column].to_numpy()))]
         for column, hours in found[:3]:

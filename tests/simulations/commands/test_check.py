@@ -37,8 +37,8 @@ def test_it_prints_what_it_understood(folder, capsys):
     assert "load (load.csv): 2025-02-03 00:00+01:00 to 2025-02-03 01:00+01:00, Europe/Oslo" in lines
     assert "N 30 min MWh MW 2 100.00 115.00 130.00 230" in lines
     assert lines[-3:] == [
-        "N 130 200 25 0 30",
-        "S 60 0 0 0 40",
+        "N 130 200 25 0 0 30",
+        "S 60 0 0 0 0 40",
         "Peak load exceeds all of these together in S.",
     ]
 

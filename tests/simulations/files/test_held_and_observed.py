@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tieline.simulations import InputError, TielineWarning
+from tieline.simulations import InputError, TielineWarning, load_case, save_case
 from tieline.simulations.files.conversion import ENERGY_PRICE
 from tieline.simulations.files.options import ReadOptions
 from tieline.simulations.files.pieces import Layout
@@ -18,8 +18,8 @@ HOURS = pd.date_range("2025-03-28", "2025-04-02", freq="h", tz=ZONE, inclusive="
 def read(tmp_path):
     def series(rows, long_steps="held", hours=HOURS, header="time,gas", **options):
         (tmp_path / "p.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
-        layout = Layout({}, ENERGY_PRICE, long_steps, ZONE)
-        found = read_series(tmp_path, [ReadOptions(file="p.csv", **options)], layout, hours)
+        layout = Layout({}, ENERGY_PRICE, long_steps, hours)
+        found = read_series(tmp_path, [ReadOptions(file="p.csv", **options)], layout)
         if found.problems:
             raise InputError(*found.problems)
         return found.frame.iloc[:, 0]
@@ -71,3 +71,68 @@ def test_observations_keep_their_gaps(read):
     np.testing.assert_array_equal(found, [1, np.nan, np.nan, np.nan, -3])
     with pytest.raises(InputError, match="steps of 1440 minutes"):
         read(["2025-03-27,1", "2025-03-28,2"], "gaps", None)
+
+
+UNITS = (
+    "generator,bus,capacity_mw,price,fuel,Efficiency (%),Emission factor (kg/MWh),Start cost (k€),Min up (h),"
+)
+UNITS += "Initial (h),must_run\ng,N,500,1,gas,50,200,2,4,-3,WAHR\nh,N,9,1,,,,,,,no\n"
+TWO_HOURS = "time,N\n2025-03-31 23:00,100\n2025-04-01 00:00,120\n"
+
+
+def test_a_case_with_prices_and_observations_loads_and_saves(given, tmp_path_factory):
+    case = given.case(
+        f'[files]\ntimezone = "{ZONE}"\nfill = "zero"',
+        generators=UNITS,
+        load=TWO_HOURS,
+        fuel_price="date,Gas (€/GJ),CO2 [EUR/t]\n2025-03,10,70\n2025-04,5,80\n",
+        price_actual="time,N\n2025-03-31 22:00,1\n2025-04-01 00:00,-3\n2025-04-01 01:00,\n",
+    )
+    unit = case.assets[0]
+    assert (unit.efficiency, unit.emission_factor, unit.start_cost) == (0.5, 0.2, 2000)
+    assert (unit.min_up_hours, unit.initial_hours, unit.must_run, case.assets[1].must_run) == (
+        4,
+        -3,
+        True,
+        False,
+    )
+    assert case.fuel_price.to_dict("list") == {"gas": [36, 18], "co2": [70, 80]}
+    np.testing.assert_array_equal(case.price_actual["N"], [1, np.nan, -3, np.nan])
+    save_case(case, folder := tmp_path_factory.mktemp("saved"))
+    again = load_case(folder)
+    assert (again.settings.market.currency, again.assets) == ("EUR", case.assets)
+    assert again.price_actual.equals(case.price_actual)
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"fuel_price": "date,gas (€/t)\n2025-03,1\n"}, "found the unit €/t"),
+        ({"fuel_price": "date,gas,co2 (€/MWh)\n2025-03,1,1\n"}, "found the unit €/MWh"),
+        ({"fuel_price": "date,gas (USD/MMBtu)\n2025-03,1\n"}, "expected one currency"),
+        ({"generators": UNITS.replace(",4,", ",4.5,")}, r"Min up \(h\): found 4.5; expected a whole number"),
+        ({"generators": UNITS.replace("WAHR", "maybe")}, "found 'maybe'; expected true or false"),
+    ],
+)
+def test_prices_and_commitment_at_fault(given, files, cause):
+    with pytest.raises(InputError, match=cause):
+        given.case(**{"generators": UNITS, "load": TWO_HOURS} | files)
+
+
+def test_scenarios_by_the_hour(given, tmp_path_factory):
+    rows = ["2025-04-01 00:00,a,1,0.3", "2025-03-31 23:00,a,0.5,0.1", "2025-03-31 23:00,b,0.5,0.2"]
+    files = {"load": TWO_HOURS, "wind_farms": "wind_farm,bus,capacity_mw,alpha,beta\nw,N,50,2,2\n"}
+    text = "\n".join(["time,scenario,probability,w", *rows])
+    case = given.case(f'[files]\ntimezone = "{ZONE}"', scenarios=text, **files)
+    assert list(case.scenarios["w"].items()) == list(zip(case.times[[0, 0, 1]], [0.1, 0.2, 0.3], strict=True))
+    save_case(case, folder := tmp_path_factory.mktemp("saved"))
+    assert load_case(folder).scenarios.equals(case.scenarios)
+    with pytest.raises(InputError, match=r"row 2, column w: found 1\.3"):
+        given.case(scenarios=text.replace("0.3", "1.3"))
+
+
+def test_a_near_miss_of_a_newer_table_only_warns(given):
+    given.case(neighbors="a,b\n")
+    assert given.said == [
+        "neighbors.csv: not a file of the case, so not read; did you mean 'neighbours.csv'?"
+    ]
