@@ -15,10 +15,21 @@ def _rts(*names: str, help: str) -> Any:
 
 
 def import_(
-    format: Annotated[str, typer.Argument(help="matpower, rts-gmlc or pypsa.")],
+    format: Annotated[str, typer.Argument(help="assume, matpower, pypsa or rts-gmlc.")],
     source: Annotated[Path, typer.Argument(help="The file or folder to import.")],
     out: Annotated[Path, typer.Option(help="A new or empty folder for the case.")],
     zonal: Annotated[bool, typer.Option("--zonal", help="Collapse the grid to one bus an area.")] = False,
+    commitment: Annotated[
+        bool, typer.Option(help="Keep starts, stops and the minimum outputs that go with them.")
+    ] = True,
+    ramps: Annotated[bool, typer.Option(help="Keep ramp limits between hours.")] = True,
+    storage: Annotated[bool, typer.Option(help="Keep storage.")] = True,
+    study_case: Annotated[
+        str | None, typer.Option(help="assume: The study case of config.yaml; the first by default.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="assume: The zone of its times, such as Etc/GMT-1 for UTC+1.")
+    ] = None,
     reserve_minutes: Annotated[
         float | None, _rts(help="A unit offers as reserve what it ramps in this time; 20 by default.")
     ] = None,
@@ -31,13 +42,6 @@ def import_(
     ] = None,
     train_until: Annotated[
         str | None, _rts(help="End of the wind model's training; 2020-04-01 by default.")
-    ] = None,
-    ramps: Annotated[
-        bool | None,
-        _rts("--ramps/--no-ramps", help="Ramp limits between hours; kept by default. Also matpower."),
-    ] = None,
-    storage: Annotated[
-        bool | None, _rts("--storage/--no-storage", help="The battery; kept by default.")
     ] = None,
     outages: Annotated[bool | None, _rts("--outages", help="Draw forced outages of generators.")] = None,
     actual_solar: Annotated[

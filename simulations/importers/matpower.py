@@ -12,11 +12,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tieline.agents.assets import Generator
-from tieline.networks.components import BASE_MVA, Bus, Line, Record
+from tieline.networks.components import BASE_MVA, Bus, Line
 from tieline.simulations.cases.case import Case
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.matpower_file import MatpowerFile, read_matpower
 from tieline.simulations.importers.notes import Notes
+from tieline.simulations.importers.options import CommonOptions
 
 ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
@@ -25,8 +26,7 @@ RAMPS_AN_HOUR = {"RAMP_30": 2, "RAMP_10": 6, "RAMP_AGC": 60}
 RAMP_NOTE = "The hourly ramp limit is 2 RAMP_30, else 6 RAMP_10, else 60 RAMP_AGC (--no-ramps drops it)"
 
 
-class Options(Record):
-    ramps: bool | None = True
+Options = CommonOptions
 
 
 def convert(source: str | os.PathLike, notes: Notes, options: Options) -> Case:

@@ -38,6 +38,7 @@ class Notes:
 
     assumed: dict[str, list[str]] = field(default_factory=dict)
     left_out: dict[str, list[str]] = field(default_factory=dict)
+    costly: set[str] = field(default_factory=set)
     problems: list[str] = field(default_factory=list)
 
     def assume(self, note: str, names: Iterable[object] | None = None) -> None:
@@ -47,6 +48,15 @@ class Notes:
     def leave_out(self, note: str, names: Iterable[object] | None = None) -> None:
         """Note what is left out; with `names`, only if there are any."""
         _add(self.left_out, note, names)
+
+    def warn(self, note: str, names: Iterable[object] | None = None) -> None:
+        """As `leave_out`, for something that can change the cost."""
+        self.leave_out(note, names)
+        self.costly.add(note)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return _sentences({note: names for note, names in self.left_out.items() if note in self.costly})
 
     def make(self, kind: type[R], place: str, /, **fields: Any) -> list[R]:
         """The record, or none if it is at fault, which is then among `problems`."""

@@ -10,18 +10,19 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from tieline.agents.assets import Asset, FlexibleDemand, Generator, Storage
-from tieline.networks.components import BASE_MVA, Bus, Line, Record
+from tieline.networks.components import BASE_MVA, Bus, Line
 from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.notes import Notes
+from tieline.simulations.importers.options import CommonOptions
 from tieline.simulations.importers.pypsa_source import Source, open_network
 
 UNBOUNDED_MW = 1e6
 MYOPIA_NOTE = "Storage bids hour by hour, without PyPSA's foresight, so costs will differ"
 
 
-class Options(Record):
+class Options(CommonOptions):
     area_column: str | None = None
 
 

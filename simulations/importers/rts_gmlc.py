@@ -11,12 +11,13 @@ import pandas as pd
 from pydantic import Field
 
 from tieline.agents.assets import Asset, Generator, Storage, WindFarm
-from tieline.networks.components import Bus, Line, Record
+from tieline.networks.components import Bus, Line
 from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.settings import LoadSettings, MarketSettings, Settings, WindSettings
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.notes import Notes
+from tieline.simulations.importers.options import CommonOptions
 from tieline.simulations.importers.rts_gmlc_files import Source
 
 THERMAL = ("Coal", "Gas CC", "Gas CT", "Oil CT", "Oil ST")
@@ -28,16 +29,14 @@ _UNIT_NUMBERS = ("PMax MW", "PMin MW", "Ramp Rate MW/Min", "FOR", "MTTR Hr", "Fu
 _CURVE_NUMBERS = tuple(f"{name}_{n}" for n in _SEGMENTS for name in ("Output_pct", "HR_incr"))
 
 
-class Options(Record):
+class Options(CommonOptions):
     """docs/importing.md describes them."""
 
     reserve_minutes: Annotated[float, Field(ge=0, le=60)] = 20.0
     reserve_price_share: Annotated[float, Field(ge=0, le=100)] = 0.1
     reserve_technologies: tuple[str, ...] = THERMAL
     train_until: date = date(2020, 4, 1)
-    ramps: bool = True
     outages: bool = False
-    storage: bool = True
     actual_solar: bool = False
     actual_load: bool = False
 
