@@ -3,7 +3,7 @@
 from tieline.agents.assets import Asset, FlexibleDemand, Generator, Neighbour, Storage, WindFarm
 from tieline.agents.messages import Gate, Result
 from tieline.agents.participant import Participant, Strategy, Truthful
-from tieline.agents.policies import Fixed, Reliability
+from tieline.agents.policies import Fixed, LargestLoss, Reliability
 from tieline.agents.strategies.learning import Learning
 from tieline.agents.strategies.market_power import Markup, Withholding
 from tieline.agents.strategies.opportunity_cost import OpportunityCost
@@ -16,6 +16,7 @@ __all__ = [
     "FlexibleDemand",
     "Gate",
     "Generator",
+    "LargestLoss",
     "Learning",
     "Markup",
     "Neighbour",

@@ -19,3 +19,15 @@ class Reliability(Policy):
 
     def requirement_mw(self, tso: TSOAgent, outlook: Outlook, area: str | None) -> ArrayLike:
         return outlook.error_mw(area, self.reliability)
+
+
+class LargestLoss(Policy):
+    """N-1: reserve for the loss of the largest unit or HVDC link, and with `forecast_error` for that too."""
+
+    def __init__(self, *, forecast_error: bool = False) -> None:
+        if not isinstance(forecast_error, bool):
+            raise ValueError(f"forecast_error: found {forecast_error!r}; expected true or false")
+        self.forecast_error = forecast_error
+
+    def requirement_mw(self, tso: TSOAgent, outlook: Outlook, area: str | None) -> ArrayLike:
+        return outlook.largest_loss_mw(area) + (outlook.error_mw(area) if self.forecast_error else 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tieline.agents.forecasting.uncertainty import Prospect
-from tieline.markets import MarketError
+from tieline.markets import MarketError, Offers
 from tieline.markets.conditions import Scenarios
 from tieline.networks.network import Floats, read_only
 
@@ -25,10 +25,18 @@ class Outlook:
         capacity_mw: by line and direction.
     """
 
-    def __init__(self, *, hour: int, prospect: Prospect, capacity_mw: Floats, fixed_mw: Floats) -> None:
+    def __init__(
+        self,
+        *,
+        hour: int,
+        prospect: Prospect,
+        capacity_mw: Floats,
+        fixed_mw: Floats,
+        costs: Callable[[], Offers],
+    ) -> None:
         self.hour, self.network = hour, prospect.network
         self.load_mw, self.capacity_mw = read_only(prospect.load_mw), read_only(capacity_mw)
-        self._prospect, self._fixed_mw = prospect, fixed_mw
+        self._prospect, self._fixed_mw, self._costs = prospect, fixed_mw, costs
 
     def error_mw(self, area: str | None, reliability: float | None = None) -> Floats:
         """Equation (6): the up and down reserve that cover the forecast error at this reliability."""
@@ -38,6 +46,19 @@ class Outlook:
     def fixed_mw(self, area: str | None) -> Floats:
         """The case's own requirement, up and down; NaN where it gives none."""
         return self._fixed_mw[-1 if area is None else self.network.areas.index(area)]
+
+    def largest_loss_mw(self, area: str | None) -> Floats:
+        """The up and down reserve that cover the loss of one unit or, for an area, of one HVDC link.
+
+        Each counts with all that it can give or take in this hour. Farms do not count.
+        """
+        network, costs, place = self.network, self._costs(), self._index(area)
+        units = ~costs.fleet.is_farm & (place is None or network.bus_area[costs.fleet.bus] == place)
+        losses = [(0.0, 0.0), *zip(costs.maximum_mw[units], -costs.minimum_mw[units], strict=True)]
+        for k, (start, end) in zip(np.flatnonzero(network.is_tie), network.tie_areas, strict=True):
+            if network.lines[k].kind == "hvdc" and place in (start, end):
+                losses.append(tuple(self.capacity_mw[k] if place == end else self.capacity_mw[k, ::-1]))
+        return np.max(losses, axis=0)
 
     def _index(self, area: str | None) -> int | None:
         return None if area is None else self.network.areas.index(area)
@@ -73,8 +94,9 @@ class Policy:
         return np.where(gaps, outlook.error_mw(area), fixed) if gaps.any() else fixed
 
     def reserve_share(self, tso: "TSOAgent", outlook: Outlook) -> ArrayLike:
-        """X, by line."""
-        return tso.reserve_share
+        """X by line, or by line and direction."""
+        forward, backward = np.broadcast_arrays(tso.reserve_share, tso.reverse_reserve_share)
+        return np.array([forward, np.where(np.isnan(backward), forward, backward)]).T
 
     def learn(self, tso: "TSOAgent", result: SystemResult) -> None:
         """Called once an hour, after settlement."""
@@ -85,10 +107,12 @@ class TSOAgent(mesa.Agent):
 
     Attributes:
         reserve_share: X by line, in the network's order. It may be changed between hours.
+        reverse_reserve_share: X for the backward direction; NaN where it is the same.
     """
 
-    def __init__(self, model: mesa.Model, policy: Policy, reserve_share: Floats) -> None:
-        self.name, self.policy, self.reserve_share = "TSO", policy, reserve_share.copy()
+    def __init__(self, model: mesa.Model, policy: Policy, shares: Floats) -> None:
+        self.name, self.policy = "TSO", policy
+        self.reserve_share, self.reverse_reserve_share = (way.copy() for way in shares)
         super().__init__(model)
 
     @property
@@ -110,12 +134,11 @@ class Statement:
         if demand is not outlook.load_mw:
             demand = self._checked("demand_mw", demand, len(network.buses), "MW by bus")
         self.load_mw: Any = demand
-        share = self._checked(
-            "reserve_share", tso.policy.reserve_share(tso, outlook), len(network.lines), "shares"
-        )
-        self.reserve_share = read_only(share * network.is_tie)
-        if not all(0 <= share <= 1 for share in self.reserve_share.tolist()):
-            raise ValueError(f"the TSO's reserve_share is {share}; expected shares from 0 to 1")
+        share = np.transpose(tso.policy.reserve_share(tso, outlook))
+        share = self._checked("reserve_share", share, (2, len(network.lines)), "shares, by line")
+        self.shares = read_only((share * network.is_tie).T)
+        if not all(0 <= share <= 1 for share in self.shares.ravel().tolist()):
+            raise ValueError(f"the TSO's reserve_share is {share[0]}; expected shares from 0 to 1")
 
     @cached_property
     def system_requirement_mw(self) -> Floats:
@@ -136,7 +159,7 @@ class Statement:
             raise MarketError(f"{self._whose('requirement_mw')} returned {given!r}; expected 0 or more")
         return required
 
-    def _checked(self, method: str, given: Any, size: int, what: str) -> Floats:
+    def _checked(self, method: str, given: Any, size: Any, what: str) -> Floats:
         try:
             values = np.empty(size)
             values[:] = given
@@ -144,7 +167,7 @@ class Statement:
                 return read_only(values)
         except (TypeError, ValueError):
             pass
-        raise MarketError(f"{self._whose(method)} returned {given!r}; expected {size} finite {what}")
+        raise MarketError(f"{self._whose(method)} returned {given!r}; expected finite {what}")
 
     def _whose(self, method: str) -> str:
         return f"hour {self.hour}: {type(self._tso.policy).__name__}.{method}"

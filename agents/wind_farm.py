@@ -21,4 +21,8 @@ class WindFarmAgent(Participant):
         self._offer = Offer(blocks=((forecast.mean_mw, 0.0),))
 
     def costs(self) -> Offer:
-        return self._offer
+        """It may hold down reserve, up to its forecast."""
+        if not self.asset.reserve_down_mw:
+            return self._offer
+        down_mw = min(self.asset.reserve_down_mw, self.forecast.mean_mw)
+        return self._offer.replace(reserve_down_mw=down_mw, reserve_down_price=self.now("reserve_down_price"))

@@ -9,9 +9,12 @@ from tieline.markets.auction import Data, Formulation
 from tieline.markets.blocks.balancing import balancing, balancing_near_plan, balancing_terms
 from tieline.markets.conditions import Conditions, Realization
 from tieline.markets.engine import Answer, Engine
-from tieline.markets.offers import Offers
 from tieline.markets.outcomes import Dispatch, Schedule, Shortfall, stacked
 from tieline.networks.network import Floats
+
+Terms = dict[str, Floats]
+Values = Callable[[str], Floats]
+MARGIN_MW = 1e-3
 
 
 def balance(
@@ -22,10 +25,17 @@ def balance(
     price: Floats | None = None,
 ) -> Dispatch:
     """`price` replaces the duals when the design has already priced this very outcome."""
+
+    def solve(terms: Terms) -> Answer:
+        return Answer(*engine.solve(balancing, Data(hour, schedule.offers, terms)))
+
     terms = _terms(schedule, realization)
-    answer = Answer(*engine.solve(balancing, Data(hour, schedule.offers, terms)))
+    answer = solve(terms)
+    block = _blocks(engine, answer.value)
+    if price is None and engine.rules.activation == "imbalance":
+        price = _price_of_moves(schedule, terms, block, answer.value, lambda own: solve(own).dual("balance"))
     price = answer.dual("balance") if price is None else price
-    return _dispatch(schedule.offers, terms, realization, answer.value, price, answer.shortfalls)
+    return _dispatch(schedule, terms, realization, block, answer.value, price, answer.shortfalls)
 
 
 def balance_draws(
@@ -35,7 +45,9 @@ def balance_draws(
     draws: Realization,
     *,
     purpose: str,
+    is_priced: bool = True,
     formulation: Formulation = balancing,
+    **inputs: Floats,
 ) -> Dispatch:
     """`draws` and the result are by hour and draw. The schedules' offers must have one layout.
 
@@ -48,16 +60,22 @@ def balance_draws(
     sample = Data(hours[0], schedules[0].offers, {name: values[0, 0] for name, values in terms.items()})
     batch = engine.batch(formulation, sample, purpose)
     compiled = batch.compiled
-    solved = batch.solve_exactly(
-        compiled.numbers(compiled.read_many(Data(hours[0], schedule.offers, terms), shape))
-    )
 
-    def value(name: str) -> Floats:
-        return solved.values[compiled.columns[name]].T.reshape(*shape, -1)
+    def solve(terms: Terms) -> tuple[Values, Floats, np.ndarray]:
+        data = Data(hours[0], schedule.offers, terms)
+        solved = batch.solve_exactly(compiled.numbers(compiled.read_many(data, shape)))
+        return (
+            lambda name: solved.values[compiled.columns[name]].T.reshape(*shape, -1),
+            solved.duals[compiled.rows["balance"]].T.reshape(*shape, -1),
+            batch.runs_both_ways(solved) | ~solved.feasible,
+        )
 
-    price = solved.duals[compiled.rows["balance"]].T.reshape(*shape, -1)
-    dispatch = _dispatch(schedule.offers, terms, draws, value, price, ())
-    for k in np.flatnonzero(batch.runs_both_ways(solved) | ~solved.feasible).tolist():
+    value, price, is_unsolved = solve(terms | inputs)
+    block = _blocks(engine, value)
+    if is_priced and engine.rules.activation == "imbalance":
+        price = _price_of_moves(schedule, terms, block, value, lambda own: solve(own)[1])
+    dispatch = _dispatch(schedule, terms, draws, block, value, price, ())
+    for k in np.flatnonzero(is_unsolved).tolist():
         place = divmod(k, shape[1])
         exact = balance(engine, hours[place[0]], schedules[place[0]], draws.at(place))
         for field in fields(Dispatch):
@@ -72,7 +90,7 @@ def room_used(engine: Engine, hour: Conditions, schedule: Schedule) -> Floats:
         return np.zeros_like(hour.capacity_mw)
     draws = hour.scenarios.as_draws()
     dispatch = balance_draws(
-        engine, [hour], [schedule], draws, purpose="room", formulation=balancing_near_plan
+        engine, [hour], [schedule], draws, purpose="room", is_priced=False, formulation=balancing_near_plan
     )
     change = dispatch.flow_mw[0] - schedule.flow_mw
     return (
@@ -80,7 +98,7 @@ def room_used(engine: Engine, hour: Conditions, schedule: Schedule) -> Floats:
     )
 
 
-def _terms(schedule: Schedule, realization: Realization) -> dict[str, Floats]:
+def _terms(schedule: Schedule, realization: Realization) -> Terms:
     offers, reserves, output = schedule.offers, schedule.reserves, schedule.output_mw
     blocks = offers.fill(np.array([output - reserves.down_mw, output + reserves.up_mw, output]))
     return balancing_terms(offers, offers.minimum_mw, blocks, realization) | {
@@ -88,15 +106,47 @@ def _terms(schedule: Schedule, realization: Realization) -> dict[str, Floats]:
     }
 
 
+def _blocks(engine: Engine, value: Values) -> Floats:
+    if engine.rules.activation == "economic":
+        return value("block")
+    return value("block") + value("raised") - value("lowered")
+
+
+def _price_of_moves(
+    schedule: Schedule, terms: Terms, block: Floats, value: Values, duals: Callable[[Terms], Floats]
+) -> Floats:
+    """Under the rule `imbalance`, the activated offers set the price. With none, it is the day-ahead one.
+
+    It is the dual of a second solve with no cost on moving, where each block may go just past its move.
+    """
+    planned = terms["planned_mw"]
+    low = np.where(block < planned - 1e-7, np.maximum(block - MARGIN_MW, terms["low_mw"]), planned)
+    high = np.where(block > planned + 1e-7, np.minimum(block + MARGIN_MW, terms["high_mw"]), planned)
+    unbalanced = value("shed") + value("deficit") + value("surplus")
+    has_moved = (low < high).any(axis=-1, keepdims=True) | (unbalanced > 1e-7).any(axis=-1, keepdims=True)
+    if not has_moved.any():
+        return schedule.price + 0 * unbalanced
+    narrowed = {
+        "low_mw": np.minimum(low, block),
+        "high_mw": np.maximum(high, block),
+        "_move_price": np.zeros(()),
+    }
+    return np.where(has_moved, duals(terms | narrowed), schedule.price)
+
+
 def _dispatch(
-    offers: Offers,
-    terms: dict[str, Floats],
+    schedule: Schedule,
+    terms: Terms,
     realization: Realization,
-    value: Callable[[str], Floats],
+    block: Floats,
+    value: Values,
     price: Floats,
     shortfalls: tuple[Shortfall, ...],
 ) -> Dispatch:
-    output, is_farm = terms["minimum_mw"] + offers.layout.by_unit(value("block")), offers.fleet.is_farm
+    output, is_farm = (
+        terms["minimum_mw"] + schedule.offers.layout.by_unit(block),
+        schedule.offers.fleet.is_farm,
+    )
     spill = np.zeros(output.shape)
     spill[..., is_farm] = realization.wind_mw - output[..., is_farm]
     return Dispatch(

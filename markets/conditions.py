@@ -51,7 +51,8 @@ class Statement(Protocol):
     hour: int
     load_mw: Floats
     capacity_mw: Floats
-    reserve_share: Floats
+    shares: Floats
+    """X by line and direction."""
 
     @property
     def system_requirement_mw(self) -> Floats: ...
@@ -69,6 +70,8 @@ class Rules:
 
     value_of_lost_load: float
     reserve_shortfall_price: float
+    activation: str = "economic"
+    reserve_transit: bool = False
     solver: str | None = None
     effort: Effort = field(default_factory=Effort)
 
@@ -81,7 +84,8 @@ class Conditions:
         self.value_of_lost_load = rules.value_of_lost_load
         self.reserve_shortfall_price = rules.reserve_shortfall_price
         self.hour, self.load_mw = statement.hour, statement.load_mw
-        self.capacity_mw, self.reserve_share = statement.capacity_mw, statement.reserve_share
+        self.capacity_mw, self.reserve_shares = statement.capacity_mw, statement.shares
+        self.reserve_share = statement.shares[:, FORWARD]
 
     @property
     def system_requirement_mw(self) -> Floats:

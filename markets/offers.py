@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf, isfinite
 from operator import is_
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -33,10 +33,12 @@ class Offer:
     reserve_up_price: float = 0.0
     reserve_down_price: float = 0.0
 
+    may_fall: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         cheaper = -inf
         for mw, price in self.blocks:
-            if not (0 <= mw < inf and isfinite(price) and price >= cheaper):
+            if not (0 <= mw < inf and isfinite(price) and (price >= cheaper or self.may_fall)):
                 raise ValueError(f"blocks need finite MW of 0 or more and rising prices; got {self.blocks}")
             cheaper = price
         if not (0 <= self.reserve_up_mw < inf and 0 <= self.reserve_down_mw < inf):
@@ -82,6 +84,13 @@ class Offer:
         )
 
 
+class Curve(Offer):
+    """True costs whose prices may fall, as those of a store that is paid to discharge."""
+
+    __slots__ = ()
+    may_fall = True
+
+
 def convex(blocks: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
     """The greatest curve of rising prices that is nowhere dearer than these blocks."""
     hull: list[tuple[float, float]] = []
@@ -98,7 +107,7 @@ def convex(blocks: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
 class Fleet:
     """The register of sellers. Every array by unit follows its order.
 
-    A *farm* is a weather-driven unit: it offers one block and no reserve, and in real time it
+    A *farm* is a weather-driven unit: it offers one block and no up reserve, and in real time it
     delivers up to what the weather gives. Any other unit moves only within the reserve that it holds.
     """
 
@@ -106,6 +115,7 @@ class Fleet:
     bus: Indices
     is_farm: Mask
     farm_capacity_mw: Floats
+    can_trip: Mask
 
 
 class Layout:
@@ -162,7 +172,9 @@ class Offers:
             return self
         widths, has_reserve = self.layout.widths, self.layout.has_reserve
         for i in changed:
-            if len(items[i].blocks) > widths[i] or (not has_reserve[i] and _offers_reserve(items[i])):
+            offer = items[i]
+            is_wider = len(offer.blocks) > widths[i] or (not has_reserve[i] and _offers_reserve(offer))
+            if is_wider or (offer.reserve_up_mw and self.fleet.is_farm[i]):
                 return self.of(self.fleet, items, self.layout)
         units, blocks = self.by_unit.copy(), self.by_block.copy()
         _write(self.layout, items, changed, units, blocks)
@@ -214,8 +226,10 @@ def _offers_reserve(offer: Offer) -> bool:
 def _layout(fleet: Fleet, items: Sequence[Offer], at_least: Layout | None) -> Layout:
     widths = np.array([max(len(offer.blocks), 1) for offer in items], np.intp)
     has_reserve = np.array([_offers_reserve(offer) for offer in items], bool)
-    for i in np.flatnonzero(fleet.is_farm & ((widths > 1) | has_reserve)).tolist():
-        raise OfferError(f"farm {fleet.names[i]!r} may offer one block and no reserve; got {items[i]}")
+    for i in np.flatnonzero(
+        fleet.is_farm & ((widths > 1) | (np.array([o.reserve_up_mw for o in items]) > 0))
+    ).tolist():
+        raise OfferError(f"farm {fleet.names[i]!r} may offer one block and no up reserve; got {items[i]}")
     if at_least is not None:
         widths = np.maximum(widths, np.array(at_least.widths, np.intp))
         has_reserve |= np.array(at_least.has_reserve, bool)

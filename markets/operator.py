@@ -40,7 +40,8 @@ class Market(Conditions):
         hour: hours since the start of the case.
         load_mw: forecast demand by bus.
         capacity_mw: by line and direction (forward, backward).
-        reserve_share: the TSO's X by line; 0 inside an area.
+        reserve_shares: the TSO's X by line and direction; 0 inside an area.
+        reserve_share: the forward ones.
         system_requirement_mw, area_requirement_mw: up and down; by area, up and down.
         scenarios: their `probability`, `wind_mw` by farm and `load_mw` by bus.
         value_of_lost_load, reserve_shortfall_price: $/MWh and $/MW.
@@ -88,7 +89,7 @@ class Market(Conditions):
         """What a schedule would cost, balancing included. It takes about as long as a few solves."""
         offers, reserves, probability = schedule.offers, schedule.reserves, self.scenarios.probability
         dispatch = balance_draws(
-            self._engine, [self], [schedule], self.scenarios.as_draws(), purpose="design"
+            self._engine, [self], [schedule], self.scenarios.as_draws(), purpose="design", is_priced=False
         )
         shed, short = (
             dispatch.shed_mw[0].sum(axis=1),
@@ -112,6 +113,8 @@ class Design(ABC):
     name: ClassVar[str] = ""
     """The label in results; the class name if empty."""
     sees_realized_wind: ClassVar[bool] = False
+    requirements: ClassVar[str] = ""
+    """`system` or `areas`, if it meets that kind alone. A run warns if the case states only the other."""
 
     @abstractmethod
     def clear(self, market: Market) -> Schedule:

@@ -37,6 +37,7 @@ class Reserves:
         offers: what the awards were made against.
         up_mw, down_mw: by unit.
         price: $/MW paid to providers, by area and direction (up, down).
+        buyer_price: the cost of one more MW of the area's requirement.
         required_mw: by area and direction; NaN where the design sets no area requirement.
         exchange_mw: room that exchanged reserve needs, by line and direction (forward, backward).
         rent: $ by line: exchanged reserve times the value of that room.
@@ -46,6 +47,7 @@ class Reserves:
     up_mw: Floats
     down_mw: Floats
     price: Floats
+    buyer_price: Floats
     required_mw: Floats
     exchange_mw: Floats
     rent: Floats

@@ -98,6 +98,9 @@ class Settlement:
         """Whether the arrays may have a first axis by hour. Only the built-in rules are known to allow it."""
         return {type(self.pricing), type(self.imbalance)} <= {PayAsCleared, PayAsBid, SinglePrice, DualPrice}
 
+    def accounts(self, offers: Offers) -> int:
+        return len(offers.items) + len(self.network.areas) + len(self.network.lines) + 1
+
     def settle(
         self, schedule: Schedule, realization: Realization, dispatch: Dispatch, costs: Offers
     ) -> Ledger:
@@ -113,7 +116,7 @@ class Settlement:
         )
         units, areas = len(offers.fleet.bus), len(network.areas)
         consumers = slice(units, units + areas)
-        revenue, cost = np.zeros((2, *planned.shape[:-1], 3, units + areas + len(network.lines) + 1))
+        revenue, cost = np.zeros((2, *delivered.shape[:-1], 3, self.accounts(offers)))
         for floor, received in enumerate(floors):
             for accounts, amounts in zip(
                 (slice(units), consumers, slice(units + areas, -1), -1), received, strict=True

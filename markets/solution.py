@@ -43,12 +43,13 @@ class Solution(Answer):
             awards[:, offers.layout.reserve_units] = self.value("reserve_up"), self.value("reserve_down")
         if self.has("system_requirement"):
             price += self.dual("system_requirement")
+        buyer_price = price
         if self.has("area_requirement"):
             required = self.input("area_requirement_mw")
-            by_area, exchange[network.is_tie], rent[network.is_tie] = self._exchange(awards)
-            price += by_area
+            need, export, exchange[network.is_tie], rent[network.is_tie] = self._exchange(awards)
+            price, buyer_price = price + need + export, price + need
         if own_price is not None:
-            price = _checked_price(own_price, price.shape)
+            price = buyer_price = _checked_price(own_price, price.shape)
         elif not any(map(self.has, PRICE_SETTERS)) and awards.max(initial=0.0) > TOLERANCE_MW:
             warnings.warn(
                 f"{self.model.name} buys reserve without the blocks' requirements, so its price is 0; "
@@ -61,24 +62,27 @@ class Solution(Answer):
             up_mw=awards[UP],
             down_mw=awards[DOWN],
             price=price,
+            buyer_price=buyer_price,
             required_mw=required,
             exchange_mw=exchange,
             rent=rent,
             shortfalls=tuple(short for short in self.shortfalls if short.floor not in energy_floors),
         )
 
-    def _exchange(self, awards: Floats) -> tuple[Floats, Floats, Floats]:
-        """Prices by area, and the tie-lines' exchange and rent."""
+    def _exchange(self, awards: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The duals of each area's requirement and export limit, and the tie-lines' exchange and rent."""
         network = self.data.market.network
         need, export = self.dual("area_requirement").reshape(-1, 2), self.dual("export_limit").reshape(-1, 2)
-        if export.any():  # An area that holds nothing has no provider, so it shows its buyer's price.
+        in_transit = self.model.rules.reserve_transit
+        if export.any() and not in_transit:  # An area that holds nothing has no provider to pay more.
             export = export * ((awards @ network.in_area[self.data.offers.fleet.bus]).T > 1e-9)
         forgone = export if self.model.shares_reserve else need + export
         sender, receiver = network.tie_areas, network.tie_areas[:, ::-1]
         up, down = self.value("exchange_up").reshape(-1, 2), self.value("exchange_down").reshape(-1, 2)
-        earned = up * (need[receiver, UP] - forgone[sender, UP])
-        earned += down * (need[sender, DOWN] - forgone[receiver, DOWN])
-        return need + export, up + down, earned.sum(axis=1)
+        gained = forgone if in_transit else need
+        earned = up * (gained[receiver, UP] - forgone[sender, UP])
+        earned += down * (gained[sender, DOWN] - forgone[receiver, DOWN])
+        return need, export, up + down, earned.sum(axis=1)
 
     def schedule(self, *, reserves: Reserves | None = None, reserved_mw: Floats | None = None) -> Schedule:
         """The energy awards, flows and prices.
@@ -104,11 +108,12 @@ class Solution(Answer):
         )
         if scenario_duals is None:
             return schedule
+        is_economic = market.rules.activation == "economic"  # Otherwise the duals hold the cost of moving.
         return replace(
             schedule,
             # The scenarios' balances include the day-ahead one, so a MW more of load enters them all.
             price=price + scenario_duals.sum(axis=0),
-            scenario_price=scenario_duals / market.scenarios.probability[:, None],
+            scenario_price=scenario_duals / market.scenarios.probability[:, None] if is_economic else None,
             reserved_mw=room_used(self._engine, market, schedule)
             if reserved_mw is None
             else schedule.reserved_mw,

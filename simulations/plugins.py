@@ -139,7 +139,11 @@ POLICIES = Registry(
     "policy",
     Policy,
     "tieline.policies",
-    {"fixed": "tieline.agents:Fixed", "reliability": "tieline.agents:Reliability"},
+    {
+        "fixed": "tieline.agents:Fixed",
+        "reliability": "tieline.agents:Reliability",
+        "n-1": "tieline.agents:LargestLoss",
+    },
 )
 PRICING_RULES = Registry(
     "pricing rule",

@@ -1,17 +1,32 @@
 """Every random number of an episode. Each depends on the seed, the episode and the hour alone."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 from scipy.special import ndtri
 
+from tieline.agents.forecasting.tails import TailSampler
 from tieline.agents.forecasting.uncertainty import Uncertainty
 from tieline.networks.network import Floats, Mask
 
 CHUNK_HOURS = 512
-SCENARIOS, WIND, LOAD, OUTAGES, SAMPLES = range(1, 6)
+SCENARIOS, WIND, LOAD, OUTAGES, SAMPLES, EXPECTATION = range(1, 7)
+REPLICATES = 4
+"""The expectation's draws are in this many independent sets, whose spread gives its interval."""
+DAY = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """By draw: `scores` by source, `tripped` by unit that can fail, and the `weight`."""
+
+    scores: Floats
+    tripped: Mask
+    weight: Floats
 
 
 class Chain:
@@ -54,22 +69,98 @@ class Draws:
             ((WIND, crc32(name.encode())), 1) for name in list(sources)[uncertainty.case_farms :]
         ]
         self._failing = list(failing.items())
+        self._uncertainty = uncertainty
+        self._scenarios: dict[int, Sample] = {}
+        self._day: tuple[Any, Sample] | None = None
         self.has_outages = bool(self._failing)
         self._none = np.zeros(units, bool)
         self._scores, self._down = Chain(self._extend_scores), Chain(self._extend_outages)
-        # The first axis moves all sources together, which is what balancing cost depends on most.
-        variance, axes = np.linalg.eigh(uncertainty.correlation)
-        axes = axes * np.where(axes.sum(axis=0) < 0, -1.0, 1.0)
-        self._axes = (axes * np.sqrt(np.maximum(variance, 0.0))).T[::-1]
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([*self._key, *stream])
 
-    def scenario_scores(self, hour: int, count: int) -> Floats:
+    @cached_property
+    def _tails(self) -> TailSampler:
+        return TailSampler(self._uncertainty)
+
+    @cached_property
+    def _principal_axes(self) -> Floats:
+        variance, axes = np.linalg.eigh(self._uncertainty.correlation)
+        axes = axes * np.where(axes.sum(axis=0) < 0, -1.0, 1.0)
+        return (axes * np.sqrt(np.maximum(variance, 0.0))).T[::-1]
+
+    def equal_scenarios(self, hour: int, count: int) -> Sample:
         """A Latin hypercube: each draw has the copula's law, and together they cover it evenly."""
         rng, shape = self._rng(SCENARIOS, hour), (count, len(self._root))
         strata = rng.permuted(np.broadcast_to(np.arange(count)[:, None], shape), axis=0)
-        return ndtri(np.clip((strata + rng.random(shape)) / count, 1e-12, 1 - 1e-12)) @ self._axes
+        scores = ndtri(np.clip((strata + rng.random(shape)) / count, 1e-12, 1 - 1e-12)) @ self._principal_axes
+        tripped = rng.random((count, len(self._failing))) < self._failure_rates
+        return Sample(scores, tripped, np.full(count, 1 / count))
+
+    def tail_scenarios(self, count: int) -> Sample:
+        """The same scores serve every hour of the episode, so one hour's cuts suit the next."""
+        if count not in self._scenarios:
+            rng = self._rng(SCENARIOS)
+
+            def one_set(size: int) -> tuple[Floats, Floats]:
+                scores, probability = self._tails.scenarios(rng, size)
+                return scores[None], probability[None]
+
+            made = self._with_trips(rng, one_set, count, sums_to_one=True)
+            self._scenarios[count] = Sample(made.scores[0], made.tripped[0], made.weight[0])
+        return self._scenarios[count]
+
+    def fresh(self, hour: int, count: int) -> Sample:
+        """About `count` draws that no market has seen, by replicate and draw. Each replicate is unbiased."""
+        day, place = divmod(hour, DAY)
+        if self._day is None or self._day[0] != (day, count):
+            rng = self._rng(EXPECTATION, day)
+            draw = partial(self._tails.draws, rng, DAY * REPLICATES)
+            self._day = (day, count), self._with_trips(rng, draw, -(-count // REPLICATES), sums_to_one=False)
+        sample, sets = self._day[1], slice(place * REPLICATES, (place + 1) * REPLICATES)
+        return Sample(sample.scores[sets], sample.tripped[sets], sample.weight[sets])
+
+    @cached_property
+    def _failure_rates(self) -> Floats:
+        return np.array([_failure_rate(unit) for _, unit in self._failing])
+
+    def _with_trips(
+        self,
+        rng: np.random.Generator,
+        draw: Callable[[int], tuple[Floats, Floats]],
+        count: int,
+        *,
+        sums_to_one: bool,
+    ) -> Sample:
+        """Trips are rare, so a third of the draws are given one, large units oftener, and weigh less."""
+        rates, forced = self._failure_rates, count // 3 if self._failing else 0
+        scores, weight = draw(count - forced)
+        if not forced:
+            return Sample(scores, rng.random((*weight.shape, len(rates))) < rates, weight)
+        trip_scores, trip_weight = draw(forced)
+        chosen = rates * [unit.capacity_mw + 1e-6 for _, unit in self._failing]
+        chosen /= chosen.sum()
+        places = (np.arange(forced) + rng.random((len(weight), 1))) / forced
+        units = rng.permuted(np.cumsum(chosen)[:-1].searchsorted(places), axis=1)
+        tripped = (rng.random((*units.shape, len(rates))) < rates) | (
+            units[..., None] == np.arange(len(rates))
+        )
+        trip_weight, calm = trip_weight / (tripped @ (chosen / rates)), np.prod(1 - rates)
+        if sums_to_one:
+            trip_weight *= (1 - calm) / trip_weight.sum()
+        return Sample(
+            np.concatenate([scores, trip_scores], axis=1),
+            np.concatenate([np.zeros((*weight.shape, len(rates)), bool), tripped], axis=1),
+            np.concatenate([np.maximum(calm, 1e-12) * weight, trip_weight], axis=1),
+        )
+
+    def by_unit(self, tripped: Mask, hour: int) -> Mask:
+        """A sample's trips by unit. One that is known to be out cannot trip."""
+        every = np.zeros((*tripped.shape[:-1], len(self._none)), bool)
+        if self._failing:
+            every[..., [i for i, _ in self._failing]] = tripped
+            every &= ~self.known_outages(hour)
+        return every
 
     def sample_scores(self, hour: int, count: int) -> Floats:
         """Independent draws that no market has seen."""

@@ -32,7 +32,7 @@ class WindQuantile(Strategy):
             if self._hours < self.warm_up_hours or min(self._surplus_cost, self._deficit_cost) <= 0:
                 return agent.truthful_offer(gate)
             quantile = self._surplus_cost / (self._surplus_cost + self._deficit_cost)
-        return Offer(blocks=((agent.forecast.quantile(quantile), 0.0),))
+        return agent.truthful_offer(gate).replace(blocks=((agent.forecast.quantile(quantile), 0.0),))
 
     def learn(self, agent: Participant, result: Result) -> None:
         self._hours += 1

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
-from tieline.markets.auction import Auction
+from tieline.markets.auction import Auction, Data
 from tieline.markets.blocks.energy import add_imbalance, by_bus
 from tieline.markets.blocks.grid import add_flows, share_links
 from tieline.markets.conditions import Realization
@@ -25,10 +25,17 @@ def add_balancing(m: Auction, stage: Any, terms: Mapping[str, Any], relief: Sequ
     The `terms` are inputs or first-stage variables. `relief` is what an infeasible hour adds at each bus.
     Returns the cost.
     """
-    minimum, low, high, _, load, sheddable = (terms[name] for name in TERMS)
+    minimum, low, high, planned, load, sheddable = (terms[name] for name in TERMS)
     blocks, buses = range(len(m.layout.owner)), range(len(m.network.buses))
     price = m.input("_block_price", lambda d: d.offers.block_price)
-    block = _between(stage, "block", [(low[b], high[b]) for b in blocks])  # (10c), (10d), (10i)
+    if m.rules.activation == "economic":
+        block = _between(stage, "block", [(low[b], high[b]) for b in blocks])  # (10c), (10d), (10i)
+        moves = []
+    else:
+        start = _between(stage, "block", [(planned[b], planned[b]) for b in blocks])
+        raised = _between(stage, "raised", [(0.0, _less(high[b], planned[b])) for b in blocks])
+        lowered = _between(stage, "lowered", [(0.0, _less(planned[b], low[b])) for b in blocks])
+        block, moves = [start[b] + raised[b] - lowered[b] for b in blocks], raised + lowered
     add_flows(m, stage, m.input("_whole_capacity_mw", lambda d: d.market.capacity_mw))  # (10e)-(10g), (10j)
     stage.shed = pyo.Var(buses, bounds=lambda _, n: (0.0, sheddable[n]))  # (10h)
     units = range(len(m.fleet.names))
@@ -37,19 +44,38 @@ def add_balancing(m: Auction, stage: Any, terms: Mapping[str, Any], relief: Sequ
         buses, rule=lambda _, n: supply[n] + stage.inflow[n] + stage.shed[n] + relief[n] == load[n]
     )
     lost_load = m.rules.value_of_lost_load * pyo.quicksum(stage.shed.values())
-    return pyo.quicksum(price[b] * block[b] for b in blocks) + lost_load
+    steering = (
+        m.input("_move_price", move_price) * pyo.quicksum([*moves, *stage.shed.values()]) if moves else 0
+    )
+    return pyo.quicksum(price[b] * block[b] for b in blocks) + lost_load + steering
+
+
+def move_price(data: Data) -> Floats:
+    """Under the rule `imbalance`, a cost on every MW moved that is never paid.
+
+    It exceeds any gain from moving one unit up and another down, so balancing moves as little as it can.
+    """
+    price = data.offers.block_price
+    return price.max(axis=-1, initial=0.0) - price.min(axis=-1, initial=0.0) + 1.0
+
+
+def _less(one: Any, other: Any) -> Any:
+    return 0.0 if one is other else one - other
 
 
 def _between(stage: Any, name: str, limits: list[tuple[Any, Any]]) -> list[Any]:
-    """A variable within each pair of limits. Where those are one and the same, it is the limit itself."""
-    variable = pyo.Var([k for k, (low, high) in enumerate(limits) if low is not high])
+    """A variable within each pair of limits. Where both are one first-stage variable, it is that one."""
+    variable = pyo.Var(
+        [k for k, (low, high) in enumerate(limits) if not (low is high and is_potentially_variable(low))]
+    )
     stage.add_component(name, variable)
     stage.add_component(f"{name}_limits", rows := pyo.ConstraintList())
     for k in variable:
         low, high = limits[k]
         rows.add(variable[k] >= low) if is_potentially_variable(low) else variable[k].setlb(low)
         rows.add(variable[k] <= high) if is_potentially_variable(high) else variable[k].setub(high)
-    return [low if low is high else variable[k] for k, (low, high) in enumerate(limits)]
+    own = dict(variable.items())
+    return [own.get(k, low) for k, (low, _) in enumerate(limits)]
 
 
 def balancing(m: Auction, allowance: Sequence[Any] | None = None) -> None:
@@ -57,14 +83,21 @@ def balancing(m: Auction, allowance: Sequence[Any] | None = None) -> None:
     deficit, surplus = add_imbalance(m, "", "balancing")
     relief = [deficit[n] - surplus[n] + (0 if allowance is None else allowance[n]) for n in deficit]
     m.add_cost(add_balancing(m, m, {name: m.input(name) for name in TERMS}, relief))
-    m.break_ties(
-        m.block, size=lambda d: d.given["high_mw"] - d.given["low_mw"], target=lambda d: d.given["planned_mw"]
-    )
+    if m.rules.activation == "economic":
+        m.break_ties(m.block, size=_width, target=lambda d: d.given["planned_mw"])
+    else:
+        m.add_cost(m.input("_move_price") * pyo.quicksum([*deficit.values(), *surplus.values()]))
+        m.break_ties(m.raised, size=_width)
+        m.break_ties(m.lowered, size=_width)
     m.break_ties(m.shed, size=lambda d: d.given["sheddable_mw"])
     m.declared.arguments.add("planned_flow_mw")
     share_links(m, "planned_flow_mw")
     m.declared.derived = [*m.angle.values(), *(m.flow[k] for k in m.dc_power_flow)]
     m.declared.defining = [*(m.balance[n] for n in m.angle), *m.dc_power_flow.values()]
+
+
+def _width(data: Data) -> Floats:
+    return data.given["high_mw"] - data.given["low_mw"]
 
 
 def balancing_near_plan(m: Auction) -> None:

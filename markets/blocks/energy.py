@@ -11,6 +11,9 @@ from tieline.markets.offers import Offers
 from tieline.markets.outcomes import Reserves
 from tieline.networks.network import Floats
 
+REAL_TIME_DEFICIT = 1.001
+"""Times the value of lost load: a little dearer than shedding, which must be used up first."""
+
 
 def energy_offers(m: Auction, *, wind_limit: Literal["offer", "capacity"] = "offer") -> None:
     """`block[b]`, `output[i]` and the energy cost of (8a), (9a). Equal offers share pro rata.
@@ -90,8 +93,7 @@ def _value_of_lost_load(data: Data) -> float:
 
 
 def _deficit_in_real_time(data: Data) -> float:
-    """A little dearer than shedding, which must be used up first."""
-    return data.market.value_of_lost_load * 1.001
+    return data.market.value_of_lost_load * REAL_TIME_DEFICIT
 
 
 def _up_to_capacity(data: Data) -> Floats:

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from tieline.markets.auction import Auction, Data
 from tieline.markets.conditions import BACKWARD, DOWN, FORWARD, UP
+from tieline.markets.errors import MarketError
 
 
 def reserve_offers(m: Auction) -> None:
@@ -35,7 +36,8 @@ def headroom(m: Auction) -> None:
     minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
     maximum = m.input("_maximum_mw", lambda d: d.offers.maximum_mw)
     m.headroom = pyo.Constraint(
-        m.reserve_units, rule=lambda _, i: m.output[i] + m.reserve_up[i] <= maximum[i]
+        [i for i in m.reserve_units if not m.fleet.is_farm[i]],
+        rule=lambda _, i: m.output[i] + m.reserve_up[i] <= maximum[i],
     )
     m.footroom = pyo.Constraint(
         m.reserve_units, rule=lambda _, i: m.output[i] - m.reserve_down[i] >= minimum[i]
@@ -67,14 +69,18 @@ def area_requirements(m: Auction, *, sharing: bool = False) -> None:
 
     An area may count its neighbours' reserve. `exchange_up[l, d]` and `exchange_down[l, d]` are indexed
     by tie-line and by the direction in which they need room: up reserve is held at the sending end,
-    down reserve at the receiving end. Only an area's own reserve can be exported. With `sharing`,
-    the exporter keeps counting it too.
+    down reserve at the receiving end. Only an area's own reserve can be exported, unless the rules allow
+    transit. With `sharing`, the exporter keeps counting it too.
     """
     m.needs("area_requirements", reserve_up="reserve_offers")
     network = m.network
     areas = range(len(network.areas))
     required = m.input("area_requirement_mw", lambda d: d.market.area_requirement_mw)
     missing = _shortfalls(m, "area", list(network.areas))
+    if sharing and m.rules.reserve_transit:
+        raise MarketError(
+            "sharing cannot go with market.reserve_transit: an area could import its own reserve"
+        )
     m.shares_reserve = sharing
     m.tie_lines = pyo.Set(initialize=np.flatnonzero(network.is_tie).tolist())
     m.exchange_up = pyo.Var(m.tie_lines, [FORWARD, BACKWARD], within=pyo.NonNegativeReals)
@@ -101,15 +107,16 @@ def area_requirements(m: Auction, *, sharing: bool = False) -> None:
     m.area_requirement = pyo.Constraint(areas, [UP, DOWN], rule=requirement)
     # The last term is 0. It keeps the row of an area with neither reserve nor neighbours.
     m.nothing = pyo.Var(bounds=(0.0, 0.0))
+    passed_on = imports if m.rules.reserve_transit else dict.fromkeys(imports, 0)
     m.export_limit = pyo.Constraint(
-        areas, [UP, DOWN], rule=lambda _, a, way: held[a, way] - exports[a, way] + m.nothing >= 0
+        areas, [UP, DOWN], rule=lambda _, *key: held[key] + passed_on[key] - exports[key] + m.nothing >= 0
     )
 
 
 def exchange_limits(m: Auction) -> None:
     """(11g), (11h): up and down exchange are each at most input `reserved_mw`, by line and direction."""
     m.needs("exchange_limits", exchange_up="area_requirements")
-    reserved = m.input("reserved_mw", lambda d: d.market.reserve_share[:, None] * d.market.capacity_mw)
+    reserved = m.input("reserved_mw", lambda d: d.market.reserve_shares * d.market.capacity_mw)
     for k, direction in m.exchange_up:
         m.exchange_up[k, direction].setub(reserved[k, direction])
         m.exchange_down[k, direction].setub(reserved[k, direction])

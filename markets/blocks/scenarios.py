@@ -51,10 +51,16 @@ def _bands(m: Auction) -> Links:
 
     m.band_down = pyo.Constraint(units, rule=lambda _, i: change(m.band_low, i) + m.reserve_down[i] == 0)
     m.band_up = pyo.Constraint(units, rule=lambda _, i: change(m.band_high, i) - m.reserve_up[i] == 0)
-    stacked = [b for b in blocks if layout.widths[layout.owner[b]] > 1]
-    m.band_order = pyo.Constraint(stacked, rule=lambda _, b: m.band_high[b] - m.band_low[b] >= 0)
     planned = {b: m.block[b] for b in m.block if not m.fleet.is_farm[layout.owner[b]]}
-    return {"low_mw": planned | dict(m.band_low.items()), "high_mw": planned | dict(m.band_high.items())}
+    links = {"low_mw": planned | dict(m.band_low.items()), "high_mw": planned | dict(m.band_high.items())}
+    ladder = [m.band_low, m.band_high]
+    if m.rules.activation == "imbalance":
+        links["planned_mw"], ladder = planned, [m.band_low, m.block, m.band_high]
+    stacked = [b for b in blocks if layout.widths[layout.owner[b]] > 1]
+    m.band_order = pyo.Constraint(
+        stacked, range(1, len(ladder)), rule=lambda _, b, k: ladder[k][b] >= ladder[k - 1][b]
+    )
+    return links
 
 
 def _terms(data: Data) -> dict[str, Floats]:
@@ -80,7 +86,9 @@ def _every_scenario(m: Auction, links: Links, deficit: Any, surplus: Any) -> Non
         terms = {name: [given[s, k] for k in range(len(given) // count)] for name, given in inputs.items()}
         for name, variables in links.items():
             for k, variable in variables.items():
-                terms[name][k] = variable
+                terms[name][k] = (
+                    terms[name][k] * variable if m.fleet.can_trip[m.layout.owner[k]] else variable
+                )
         stage.relief = pyo.Var(buses)
         stage.most_deficit = pyo.Constraint(buses, rule=lambda _, n: stage.relief[n] <= deficit[n])
         stage.most_surplus = pyo.Constraint(buses, rule=lambda _, n: -stage.relief[n] <= surplus[n])

@@ -16,6 +16,7 @@ class Cooptimized(Design):
     """Energy and reserve clear together against the forecast and a system-wide requirement."""
 
     name = "cooptimized"
+    requirements = "system"
 
     def clear(self, market: Market) -> Schedule:
         offers = market.open_gate(energy=True, reserve=True)

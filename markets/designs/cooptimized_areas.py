@@ -26,6 +26,7 @@ class CooptimizedAreas(Design):
     """
 
     name = "cooptimized-areas"
+    requirements = "areas"
 
     def __init__(self, *, sharing: bool = False) -> None:
         if not isinstance(sharing, bool):

@@ -27,6 +27,7 @@ class SequentialMarketBased(Design):
     """
 
     name = "sequential-market-based"
+    requirements = "areas"
 
     def __init__(self, *, cap: float = 0.1, markup: float = 1.0) -> None:
         if not (0 <= cap <= 1 and 0 <= markup < np.inf):

@@ -14,6 +14,7 @@ class SequentialOptimalShare(Design):
     """
 
     name = "sequential-optimal-share"
+    requirements = "areas"
 
     def __init__(self, *, steps: int = 20) -> None:
         if not (isinstance(steps, int) and 1 <= steps <= 10_000):

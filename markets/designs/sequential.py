@@ -1,10 +1,11 @@
 """Models (11) and (12)."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from tieline.markets import Auction, Design, Market, Offers, Schedule, blocks
+from tieline.markets import Auction, Design, Market, MarketError, Offers, Schedule, blocks
 
 
 def reserve_auction(m: Auction) -> None:
@@ -23,8 +24,11 @@ def energy_auction(m: Auction) -> None:
 def clear_in_sequence(
     market: Market, offers: Offers, share: np.ndarray, *, trial: bool = False, **inputs: Any
 ) -> Schedule:
-    """`share` is X by line. A `trial` opens no energy gate, and uses the indications in `offers`."""
-    reserved = share[:, None] * market.capacity_mw
+    """`share` is X by line, or by line and direction.
+
+    A `trial` opens no energy gate, and uses the indications in `offers`.
+    """
+    reserved = (share if share.ndim == 2 else share[:, None]) * market.capacity_mw
     reserves = market.solve(reserve_auction, offers, reserved_mw=reserved, **inputs).reserves()
     if not trial:
         offers = market.open_gate(energy=True, reserves=reserves)
@@ -35,9 +39,44 @@ def clear_in_sequence(
 
 
 class Sequential(Design):
-    """Reserve clears by area over a fixed share X of each tie-line; energy then gets the rest."""
+    """Reserve clears by area over a fixed share X of each tie-line; energy then gets the rest.
+
+    `reserve_share` replaces the TSO's X: one number for all tie-lines, or by line's name a number or a
+    pair, forward and backward.
+    """
 
     name = "sequential"
+    requirements = "areas"
+    reserve_share: float | Mapping[str, float | Sequence[float]] | None = None
+
+    def __init__(self, *, reserve_share: float | Mapping[str, float | Sequence[float]] | None = None) -> None:
+        if reserve_share is None:
+            return
+        for share in reserve_share.values() if isinstance(reserve_share, Mapping) else [reserve_share]:
+            values = np.asarray(share)
+            if (
+                values.dtype.kind not in "if"
+                or values.shape not in ((), (2,))
+                or not all(0 <= x <= 1 for x in values.flat)
+            ):
+                raise ValueError(f"reserve_share: found {share!r}; expected a share from 0 to 1, or two")
+        self.reserve_share = reserve_share
 
     def clear(self, market: Market) -> Schedule:
-        return clear_in_sequence(market, market.open_gate(reserve=True), market.reserve_share)
+        return clear_in_sequence(market, market.open_gate(reserve=True), self._shares(market))
+
+    def _shares(self, market: Market) -> np.ndarray:
+        own, network = self.reserve_share, market.network
+        if own is None:
+            return market.reserve_shares
+        if not isinstance(own, Mapping):
+            return np.outer(network.is_tie, np.broadcast_to(own, 2))
+        shares = market.reserve_shares.copy()
+        ties = {network.lines[k].name: k for k in np.flatnonzero(network.is_tie)}
+        for name, share in own.items():
+            if name not in ties:
+                raise MarketError(
+                    f"reserve_share: {name!r} is no tie-line; expected one of {', '.join(ties)}"
+                )
+            shares[ties[name]] = share
+        return shares

@@ -82,8 +82,8 @@ class Batch:
         """With one-way pairs kept. The infeasible ones are solved again with their shortfall variables."""
         solved = self._branch(numbers.cost, numbers.lower, self._closed(numbers.upper))
         if len(short := np.flatnonzero(~solved.feasible)):
-            arrays = numbers.cost, numbers.lower, numbers.upper
-            solved.update(short, self._branch(*(array[:, short] for array in arrays)))
+            cost, lower, upper = (array[:, short] for array in (numbers.cost, numbers.lower, numbers.upper))
+            solved.update(short, self._branch(cost, lower, upper))
         return solved
 
     def _closed(self, upper: Floats) -> Floats:

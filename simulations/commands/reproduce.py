@@ -6,6 +6,7 @@ from typing import Any
 
 from tieline.markets import MarketError
 from tieline.simulations import limits
+from tieline.simulations.cases.loading import load_case
 from tieline.simulations.commands.sweep import sweep
 from tieline.simulations.errors import InputError
 from tieline.simulations.reports.paper_page import Reproduction, write_paper_report
@@ -76,7 +77,7 @@ def _compute(folder: Path | None, seed: int, workers: int | None, progress: Prog
 
     for name, part in PLAN.items():
         sweeps[name] = sweep(
-            part.case,
+            load_case(part.case, settings={"wind.sampling": "equal"}),
             part.grid,
             part.designs,
             seeds=range(seed, seed + part.seeds),

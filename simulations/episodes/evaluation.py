@@ -14,12 +14,18 @@ from tieline.networks.network import Floats
 from tieline.simulations import limits
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When
-from tieline.simulations.episodes.selection import Designs, PolicyLike, Strategies, create_designs
+from tieline.simulations.episodes.selection import (
+    Designs,
+    PolicyLike,
+    Strategies,
+    create_designs,
+    warn_of_unlike_requirements,
+)
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.errors import InputError
 from tieline.simulations.results.blocks import SHORTFALLS
 from tieline.simulations.results.comparison import Comparison
-from tieline.simulations.results.measures import COSTS, labels, measure
+from tieline.simulations.results.measures import CHARGES, COSTS, labels, measure
 from tieline.simulations.results.outcome import Outcome
 from tieline.simulations.results.results import TOTALS
 from tieline.simulations.results.statistics import mean_interval
@@ -45,11 +51,13 @@ class Evaluation(Comparison):
         self.summary = tables["hours"].set_index("design")[[*COSTS, *TOTALS]].rename(columns=TOTALS)
         short = self.outcomes["probability"] * (self.outcomes["shortfall_mw"] > 0)
         self.summary["shortfall_hours"] = short.groupby(self.outcomes["design"]).sum().round(12)
+        self.summary[list(CHARGES)] = tables["hours"].set_index("design")[list(CHARGES)]
+        self.summary["full_cost"] = self.summary[["total", *CHARGES]].sum(axis=1)
 
     def _difference(self, design: str, baseline: str) -> tuple[float, float, float]:
         if self.sample == "in-sample":  # An exact sum over the scenarios has no sampling error.
-            return self.summary["total"][design] - self.summary["total"][baseline], np.nan, np.nan
-        total, which = self.outcomes["total"].to_numpy(), self.outcomes["design"]
+            return self.summary["full_cost"][design] - self.summary["full_cost"][baseline], np.nan, np.nan
+        total, which = self.outcomes[["total", *CHARGES]].sum(axis=1).to_numpy(), self.outcomes["design"]
         return mean_interval(total[which == design] - total[which == baseline])
 
 
@@ -84,6 +92,7 @@ def evaluate(
         "strict": strict,
     }
     lineup, by_design = create_designs(system.case, designs), {}
+    warn_of_unlike_requirements(system, lineup, policy)
     with threadpool_limits(1):
         for name, design in lineup.items():
             model = MarketModel(system.case, design, seed=seed, start=hour, **options)
@@ -96,6 +105,7 @@ def evaluate(
     }
     evaluation = Evaluation("in-sample" if draws is None else "out-of-sample", model.hour, tables)
     evaluation.bounds = tuple(name for name, design in lineup.items() if design.sees_realized_wind)
+    evaluation.currency = system.case.settings.market.currency
     evaluation.warn()
     return evaluation
 
@@ -127,7 +137,9 @@ def _expect(model: MarketModel, draws: int | None) -> dict[str, pd.DataFrame]:
     columns: dict[str, dict[str, Any]] = {}
     samples, shortfalls = [], []
     for probability, made in outcomes(model, draws):
-        columns, measures = columns or dict(labels(made[0])), measure(made)
+        measures = measure(made, model.public_price)
+        if not columns:
+            columns.update(labels(made[0]))
         for table, values in measures.items():
             for column, array in values.items():
                 columns[table][column] = columns[table].get(column, 0.0) + probability @ array

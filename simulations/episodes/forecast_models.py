@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 
 from tieline.agents.assets import WindFarm
@@ -76,11 +77,21 @@ def with_new_farms(
     return known
 
 
-def fixed_scenarios(case: Case, farms: Sequence[WindFarm]) -> tuple[Floats, Floats] | None:
-    """The case's own probabilities, and farm outputs in MW."""
-    if case.scenarios is None:
-        return None
-    table = case.scenarios[["probability", *(farm.name for farm in farms)]].to_numpy(float)
-    table = table[table[:, 0] > 0]
-    table = table[np.lexsort(table.T)]  # so that the order of the rows cannot matter
-    return table[:, 0] / table[:, 0].sum(), table[:, 1:] * [farm.capacity_mw for farm in farms]
+class FixedScenarios:
+    """The case's own scenarios: one set, or one for each hour."""
+
+    def __init__(self, table: pd.DataFrame, farms: Sequence[WindFarm]) -> None:
+        values = table[["probability", *(farm.name for farm in farms)]].to_numpy(float)
+        hours = table.index.factorize()[0] if table.index.name == "time" else np.zeros(len(table), int)
+        order = np.lexsort([*values.T, hours])  # so that the order of the rows cannot matter
+        self._values = values[order] * [1.0, *(farm.capacity_mw for farm in farms)]
+        self._starts = np.append(0, np.bincount(hours).cumsum())
+        self.count = int(np.diff(self._starts).max())
+
+    def at(self, hour: int) -> tuple[Floats, Floats]:
+        """Probabilities and farm outputs in MW. An hour with fewer than `count` repeats some."""
+        k = hour if len(self._starts) > 2 else 0
+        own = self._values[self._starts[k] : self._starts[k + 1]]
+        rows = np.arange(self.count) % len(own)
+        probability = own[rows, 0] / np.bincount(rows)[rows]
+        return probability / probability.sum(), own[rows, 1:]

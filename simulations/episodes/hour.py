@@ -33,7 +33,8 @@ class Hour:
             hour=number,
             prospect=self.prospect,
             capacity_mw=system.capacity_mw(number),
-            fixed_mw=system.fixed_mw,
+            fixed_mw=system.fixed_mw(number),
+            costs=self.true_costs,
         )
         self.statement = tso.submit(outlook, self._scenarios)
 
@@ -60,15 +61,18 @@ class Hour:
         )
 
     def _scenarios(self) -> Scenarios:
-        fixed = self.system.fixed_scenarios
-        count = len(fixed[0]) if fixed else self.system.case.settings.wind.scenarios
-        wind, load = self.prospect.outcomes(self.draws.scenario_scores(self.number, count))
-        probability, wind = fixed or (np.full(count, 1 / count), wind)
+        fixed, wind, draws = self.system.fixed_scenarios, self.system.case.settings.wind, self.draws
+        if fixed or wind.sampling == "equal":
+            sample = draws.equal_scenarios(self.number, fixed.count if fixed else wind.scenarios)
+        else:
+            sample = draws.tail_scenarios(wind.scenarios)
+        wind_mw, load_mw = self.prospect.outcomes(sample.scores)
+        probability, wind_mw = fixed.at(self.number) if fixed else (sample.weight, wind_mw)
         return Scenarios(
             probability=read_only(probability),
-            wind_mw=read_only(wind),
-            load_mw=read_only(load),
-            tripped=read_only(np.zeros((count, len(self.agents)), bool)),
+            wind_mw=read_only(wind_mw),
+            load_mw=read_only(load_mw),
+            tripped=read_only(draws.by_unit(sample.tripped & (not fixed), self.number)),
         )
 
     def _open_gate(
@@ -82,7 +86,7 @@ class Hour:
             schedule=schedule,
             load_mw=self.statement.load_mw,
             wind_mw=self._wind_by_bus,
-            price_forecast=lambda: self._price_forecast,
+            price_forecast=lambda: self.price_forecast,
         )
         items = []
         for agent in self.agents:
@@ -90,7 +94,7 @@ class Hour:
                 offer = agent.strategy.offer(agent, gate)
             except ValueError as error:
                 raise OfferError(f"{_whose(agent, gate)} failed: {error}") from error
-            if type(offer) is not Offer:
+            if not isinstance(offer, Offer):
                 raise OfferError(f"{_whose(agent, gate)} returned {type(offer).__name__}; expected an Offer")
             items.append(offer)
         book = self._population.book("offers", items)
@@ -116,7 +120,7 @@ class Hour:
         )
 
     @cached_property
-    def _price_forecast(self) -> Floats:
+    def price_forecast(self) -> Floats:
         items = [agent.costs() if agent.shapes_price_forecast else Offer() for agent in self.agents]
         return self.market().solve(energy_only, self._population.book("forecast", items)).dual("balance")
 

@@ -1,6 +1,6 @@
 """The Mesa model: one design, one episode, an hour a step."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import mesa
@@ -83,7 +83,7 @@ class MarketModel(SteadyModel):
         self._population = Population(system, StrategyRules(system, strategies), seed, self.episode)
         self._population.create(self)
         self.participants = self._population.by_name
-        self.tso = TSOAgent(self, create_policy(self.case, policy), system.reserve_share)
+        self.tso = TSOAgent(self, create_policy(self.case, policy), system.shares)
         self.settlement = Settlement(
             network=self.network,
             value_of_lost_load=market.value_of_lost_load,
@@ -101,6 +101,10 @@ class MarketModel(SteadyModel):
     def costs(self) -> dict[str, float]:
         return dict(self.notices.costs())
 
+    def public_price(self) -> Floats:
+        """By bus, what a stored MWh is worth if the store states no value. It is the same for all designs."""
+        return _public_price(self.system, self._first_hour)
+
     def register_agent(self, agent: mesa.Agent) -> None:
         if isinstance(agent, Participant):
             self._population.admit(agent)
@@ -115,7 +119,7 @@ class MarketModel(SteadyModel):
 
     def step(self) -> None:
         try:
-            hour = self.open_hour()
+            hour = self.last_hour = self.open_hour()
             foreseen = hour.realize() if self.design.sees_realized_wind else None
             market, schedule = self.clear(hour, foreseen)
             self.outcome = self.balance(hour, market, schedule, foreseen or hour.realize())
@@ -182,10 +186,29 @@ class MarketModel(SteadyModel):
             costs=hour.true_costs(),
             settlement=self.settlement,
             shortfalls=shortfalls,
+            stored_mwh={
+                store.index: (store.stored_mwh, store.level_after(float(dispatch.output_mw[store.index])))
+                for store in self._population.stores
+            },
         )
         if not self.settlement.settles_many:
             _ = outcome.ledger  # A plugin's rule may keep state, so it is called in its own hour.
         return outcome
+
+
+@lru_cache(maxsize=8)
+def _public_price(system: System, start: int) -> Floats:
+    """The mean over the first day in an energy-only market at true costs.
+
+    It is kept within the offers' prices, or an hour that is short without the stores would value them at
+    the value of lost load.
+    """
+    model, prices = MarketModel(system.case, start=start), []
+    for model.hour in range(start, start + 24)[: None if system.times is None else len(system.times) - start]:
+        hour = model.open_hour()
+        offered = hour.true_costs().block_price
+        prices.append(hour.price_forecast.clip(offered.min(), offered.max()))
+    return np.mean(prices, axis=0)
 
 
 def _cost(name: str, model: MarketModel) -> float:

@@ -2,8 +2,9 @@
 
 import mesa
 
-from tieline.agents import Asset, Generator, Participant, WindFarm
+from tieline.agents import Asset, Participant, WindFarm
 from tieline.agents.forecasting.sampling import Draws
+from tieline.agents.storage import StorageAgent
 from tieline.markets import Offer, Offers
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.selection import StrategyRules
@@ -71,13 +72,14 @@ class Population:
             agent.index, agent.bus_index = index, int(self.system.fleet.bus[index])
         self.agents, self._has_changed = agents, False
         self.farms = [self.by_name[farm.name] for farm in self.system.farms]
+        self.stores = [agent for agent in agents if isinstance(agent, StorageAgent)]
         self.draws = Draws(
             seed=self._key[0],
             episode=self._key[1],
             uncertainty=self.system.uncertainty,
             autocorrelation=self.system.case.settings.wind.autocorrelation,
             units=len(assets),
-            failing={i: a for i, a in enumerate(assets) if isinstance(a, Generator) and a.outage_rate},
+            failing={i: assets[i] for i in self.system.fleet.can_trip.nonzero()[0].tolist()},
         )
         self.forget_offers()
         return True

@@ -11,12 +11,13 @@ import pandas as pd
 import pyarrow as pa
 
 from tieline.simulations.episodes import snapshot
+from tieline.simulations.episodes.expectation import Played, add_expectation
 from tieline.simulations.episodes.fingerprint import described
 from tieline.simulations.episodes.model import BLOCK_HOURS, MarketModel
 from tieline.simulations.episodes.system import System
 from tieline.simulations.errors import InputError
 from tieline.simulations.results.blocks import Block
-from tieline.simulations.results.measures import labels, measure
+from tieline.simulations.results.measures import Measures, labels, measure
 
 NAME = "the agent's name"
 
@@ -42,26 +43,33 @@ def record_block(
     if model_reporters or agent_reporters:
         named = {NAME: lambda agent: getattr(agent, "name", ""), **agent_reporters} if agent_reporters else {}
         model.datacollector = mesa.DataCollector(dict(model_reporters), named)
-    outcomes = []
+    played = []
     for _ in hours:
         model.step()
-        outcomes.append(model.outcome)
+        played.append((model.last_hour, model.outcome))
         after_hour(model.hour)
-    stretches = [list(run) for _, run in groupby(outcomes, lambda outcome: outcome.costs.fleet)]
-    parts = list(map(measure, stretches))
+    stretches = [list(run) for _, run in groupby(played, lambda pair: pair[1].costs.fleet)]
+    parts = [_measure(model, stretch) for stretch in stretches]
     return Block(
         design=design,
         episode=model.episode,
         hours=hours,
-        labels=[(len(stretch), labels(stretch[0])) for stretch in stretches],
+        labels=[(len(stretch), labels(stretch[0][1])) for stretch in stretches],
         measures={
             table: {name: np.concatenate([part[table][name].ravel() for part in parts]) for name in columns}
             for table, columns in parts[0].items()
         },
-        shortfalls=[[outcome.hour, *astuple(s)] for outcome in outcomes for s in outcome.shortfalls],
+        shortfalls=[[outcome.hour, *astuple(s)] for _, outcome in played for s in outcome.shortfalls],
         reports=dict(_reports(model, hours)),
         state=snapshot.save(model) if with_state and hours.stop < span.stop else None,
     )
+
+
+def _measure(model: MarketModel, played: list[Played]) -> Measures:
+    measures = measure([outcome for _, outcome in played], model.public_price)
+    draws = model.case.settings.expectation.draws
+    add_expectation(measures, model.engine, played, draws, has_foresight=model.design.sees_realized_wind)
+    return measures
 
 
 def _reports(model: MarketModel, hours: range) -> Iterator[tuple[str, pa.Table]]:
@@ -102,6 +110,7 @@ def describe(model: MarketModel, lineup: Mapping[str, Any], span: range, episode
         "seed": model.seed,
         "strict": model.strict,
         "actual_wind": bool(len(system.wind_actual.places)),
+        "actual_load": system.case.load_actual is not None,
         "settings": system.case.settings.model_dump(mode="json", exclude_none=True),
         "strategies": {
             name: strategy for name, strategy in strategies.items() if strategy["class"] != "Truthful"

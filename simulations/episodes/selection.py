@@ -1,14 +1,17 @@
 """Turn what the user named into designs, the TSO's policy, and a strategy for each agent."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 
-from tieline.agents import Asset, Policy, Strategy
+import numpy as np
+
+from tieline.agents import Asset, Fixed, Policy, Strategy
 from tieline.markets import Design
 from tieline.networks import Network
 from tieline.simulations.cases.case import Case
 from tieline.simulations.episodes.system import System
-from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.errors import InputError, TielineWarning, suggestion
 from tieline.simulations.plugins import DESIGNS, POLICIES, STRATEGIES
 
 PAPER_DESIGNS = ("stochastic", "cooptimized", "sequential")
@@ -42,6 +45,27 @@ def create_designs(case: Case, designs: Designs | None) -> dict[str, Design]:
         except InputError as error:
             raise InputError(f"setting designs.{name}: {error}") from None
     return {name: DESIGNS.create(design, case.settings.designs.get(name)) for name, design in pairs}
+
+
+def warn_of_unlike_requirements(
+    system: System, designs: Mapping[str, Design], policy: PolicyLike | None
+) -> None:
+    """If a case fixes the areas' requirements or the system's, the other follows equation (6)."""
+    is_stated = [not np.isnan(pair).all() for pair in system.fixed_mw(system.first_hour)]
+    users = {
+        kind: [name for name, d in designs.items() if d.requirements == kind] for kind in ("system", "areas")
+    }
+    if is_stated[-1] == any(is_stated[:-1]) or not all(users.values()):
+        return
+    if type(create_policy(system.case, policy)) is Fixed:
+        stated, missing = ("the system's", "areas.NAME") if is_stated[-1] else ("the areas'", "system")
+        warnings.warn(
+            f"{users['system'][0]} and {users['areas'][0]} meet different requirements, so their costs do not "
+            f"compare: the case fixes only {stated}, and the rest follows the forecast error. Set up_mw and "
+            f"down_mw under [requirements.{missing}] too",
+            TielineWarning,
+            stacklevel=1,
+        )
 
 
 def create_design(case: Case, design: DesignLike) -> Design:

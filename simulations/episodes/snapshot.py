@@ -25,7 +25,7 @@ from tieline.simulations.episodes.model import MarketModel
 
 VALUES: dict[str, Any] = {kind.__name__: kind for kind in (Offer, Result, SystemResult, Forecast)}
 CONSTANTS = (Record, Network, mesa.Model, mesa.Agent, type, Enum, BuiltinFunctionType, ModuleType)
-MADE_BY_A_STEP = {"outcome"}
+MADE_BY_A_STEP = {"outcome", "last_hour"}
 SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple}
 
 

@@ -7,18 +7,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from tieline.agents.assets import Asset, WindFarm
+from tieline.agents.assets import Asset, Generator, WindFarm
 from tieline.agents.forecasting.distributions import Forecast, beta_forecast
 from tieline.agents.forecasting.uncertainty import Prospect
 from tieline.markets.conditions import UNLIMITED_MW, Rules
 from tieline.markets.offers import Fleet
+from tieline.markets.solving.integer import Effort
 from tieline.networks.network import Floats, read_only
 from tieline.simulations.cases.case import Case
+from tieline.simulations.cases.format import SYSTEM
 from tieline.simulations.cases.loading import load_case
 from tieline.simulations.cases.scaling import scaled_assets, scaled_network, wind_factors
 from tieline.simulations.episodes.forecast_models import (
+    FixedScenarios,
     farm_correlation,
-    fixed_scenarios,
     uncertainty_of,
     with_new_farms,
 )
@@ -44,15 +46,22 @@ class System:
         capacity = np.array([(line.capacity_mw, line.backward_mw) for line in network.lines]).reshape(-1, 2)
         self._capacity_mw = read_only(np.minimum(capacity, UNLIMITED_MW))
         share = settings.market.reserve_share
-        shares = [share if line.reserve_share is None else line.reserve_share for line in network.lines]
-        self.reserve_share = np.array(shares) * network.is_tie
+        own = np.array([(line.reserve_share, line.reverse_reserve_share) for line in network.lines], float)
+        own = own.reshape(-1, 2).T
+        self.shares = np.array([np.where(np.isnan(own[0]), share, own[0]) * network.is_tie, own[1]])
         given = [*map(settings.requirements.areas.get, network.areas), settings.requirements.system]
-        self.fixed_mw = read_only(np.array([(r.up_mw, r.down_mw) if r else (np.nan, np.nan) for r in given]))
+        self._fixed_mw = read_only(np.array([(r.up_mw, r.down_mw) if r else (np.nan, np.nan) for r in given]))
+        self._required = [
+            Series.of(frame, [*network.areas, SYSTEM]) for frame in (case.required_up, case.required_down)
+        ]
         market, solver = settings.market, settings.solver
         price = market.reserve_shortfall_price
         self.rules = Rules(
             value_of_lost_load=market.value_of_lost_load,
             reserve_shortfall_price=market.value_of_lost_load / 2 if price is None else price,
+            activation=market.activation,
+            reserve_transit=market.reserve_transit,
+            effort=Effort(solver.gap, solver.time_limit_seconds),
             solver=solver.name if solver.method == "reference" else None,
         )
         if solver.method == "fast" and solver.name != "highs":
@@ -80,6 +89,7 @@ class System:
             bus=np.array([self.network.bus_index[asset.bus] for asset in assets], np.intp),
             is_farm=np.array([isinstance(asset, WindFarm) for asset in assets], bool),
             farm_capacity_mw=np.array([farm.capacity_mw for farm in farms]),
+            can_trip=np.array([isinstance(a, Generator) and a.outage_rate > 0 for a in assets], bool),
         )
         names = [farm.name for farm in farms]
         factor = np.array([self._wind_factors.get(name, 1.0) for name in names])
@@ -89,7 +99,19 @@ class System:
         self.uncertainty = with_new_farms(case, self.network, farms, self.uncertainty)
         self._sources = np.array([self.uncertainty.farms[name] for name in names], np.intp)
         self._steady = [beta_forecast(farm.alpha, farm.beta, farm.capacity_mw) for farm in farms]
-        self.fixed_scenarios = fixed_scenarios(case, farms)
+        self.fixed_scenarios = None if case.scenarios is None else FixedScenarios(case.scenarios, farms)
+
+    @property
+    def reserve_share(self) -> Floats:
+        """X by line, forward."""
+        return self.shares[0]
+
+    def fixed_mw(self, hour: int) -> Floats:
+        """The case's requirements by area and then for the system, up and down; NaN where it states none."""
+        if not any(len(series.places) for series in self._required):
+            return self._fixed_mw
+        ways = zip(self._required, self._fixed_mw.T, strict=True)
+        return read_only(np.column_stack([series.over(constant, hour) for series, constant in ways]))
 
     def capacity_mw(self, hour: int) -> Floats:
         if not len(self._line_availability.places):

@@ -1,16 +1,20 @@
 """The result tables: what labels their rows, and how their columns follow from outcomes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 
 import numpy as np
 
 from tieline.agents import FlexibleDemand, Generator, Neighbour, Storage, WindFarm
+from tieline.agents.forecasting.sampling import REPLICATES
 from tieline.networks.network import Floats
 from tieline.simulations.results.outcome import Outcome, ledgers
 
 FLOORS = ("energy", "reserve", "balancing")
 COSTS = (*FLOORS, "total")
+CHARGES = ("penalty", "drawdown")
+"""They are not part of `total`, but count in every ranking and difference."""
+REPLICATE_COLUMNS = tuple(f"replicate_{k + 1}" for k in range(REPLICATES))
 KINDS = {
     Generator: "generator",
     WindFarm: "farm",
@@ -62,8 +66,8 @@ def labels(outcome: Outcome) -> Labels:
     }
 
 
-def measure(outcomes: Sequence[Outcome]) -> Measures:
-    """The outcomes must be those of one population."""
+def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> Measures:
+    """The outcomes must be those of one population. `public_price`, by bus, values energy in store."""
     network, count = outcomes[0].settlement.network, len(outcomes)
 
     def stack(path: str) -> Floats:
@@ -81,7 +85,12 @@ def measure(outcomes: Sequence[Outcome]) -> Measures:
     ledger = ledgers(outcomes)
     revenue, cost = ledger.revenue, ledger.cost
     in_area = network.in_area[outcomes[0].costs.fleet.bus]
-    floors = cost.sum(axis=2)
+    floors, output = cost.sum(axis=2), stack("dispatch.output_mw")
+    stored, drawdown = _stores(outcomes, public_price)
+    rates = [
+        a.emission_factor / a.efficiency if isinstance(a, Generator) else 0.0 for a in outcomes[0].assets
+    ]
+    emissions = np.maximum(output, 0.0) * rates
     hours = {
         **dict(zip(FLOORS, floors.T, strict=True)),
         "total": floors.sum(axis=1),
@@ -93,6 +102,9 @@ def measure(outcomes: Sequence[Outcome]) -> Measures:
         "reserve_up_mw": up.sum(axis=1),
         "reserve_down_mw": down.sum(axis=1),
         "shortfall_mw": np.array([sum(s.mw for s in outcome.shortfalls) for outcome in outcomes], float),
+        "penalty": np.array([sum(s.mw * s.price for s in outcome.shortfalls) for outcome in outcomes], float),
+        "drawdown": drawdown,
+        "emissions_t": emissions.sum(axis=1),
     }
     return {
         "hours": {name: values[:, None] for name, values in hours.items()},
@@ -100,8 +112,10 @@ def measure(outcomes: Sequence[Outcome]) -> Measures:
             "schedule_mw": stack("schedule.output_mw"),
             "reserve_up_mw": up,
             "reserve_down_mw": down,
-            "output_mw": stack("dispatch.output_mw"),
+            "output_mw": output,
             "spill_mw": spill,
+            "stored_mwh": stored,
+            "emissions_t": emissions,
         },
         "buses": {
             "load_mw": load,
@@ -116,6 +130,7 @@ def measure(outcomes: Sequence[Outcome]) -> Measures:
             "required_mw": stack("schedule.reserves.required_mw").reshape(count, -1),
             "held_mw": np.stack([up @ in_area, down @ in_area], axis=2).reshape(count, -1),
             "price": stack("schedule.reserves.price").reshape(count, -1),
+            "buyer_price": stack("schedule.reserves.buyer_price").reshape(count, -1),
         },
         "allocation": {
             "capacity_mw": on_ties(stack("capacity_mw")),
@@ -131,3 +146,14 @@ def measure(outcomes: Sequence[Outcome]) -> Measures:
             "profit": revenue.sum(axis=1) - cost.sum(axis=1),
         },
     }
+
+
+def _stores(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> tuple[Floats, Floats]:
+    """Each store's level after the hour, and the worth of what the hour took out of them all."""
+    assets, bus = outcomes[0].assets, outcomes[0].costs.fleet.bus
+    stored, drawdown = np.full((len(outcomes), len(assets)), np.nan), np.zeros(len(outcomes))
+    for i in outcomes[0].stored_mwh:
+        before, stored[:, i] = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T
+        value = getattr(assets[i], "energy_value", None)
+        drawdown += (before - stored[:, i]) * (public_price()[bus[i]] if value is None else value)
+    return stored, drawdown

@@ -33,6 +33,8 @@ class Outcome:
     """The units' true costs."""
     settlement: Settlement
     shortfalls: tuple[Shortfall, ...]
+    stored_mwh: dict[int, tuple[float, float]]
+    """By the index of each store, its level before and after."""
 
     @cached_property
     def ledger(self) -> Ledger:

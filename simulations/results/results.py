@@ -11,12 +11,18 @@ import pyarrow as pa
 from tieline.networks import Bus, Line, Network
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.results.comparison import ACCOUNT, Comparison
-from tieline.simulations.results.measures import COSTS, FLOORS
-from tieline.simulations.results.statistics import total_interval
+from tieline.simulations.results.measures import CHARGES, COSTS, FLOORS, REPLICATE_COLUMNS
+from tieline.simulations.results.statistics import difference_table, replicated_interval, total_interval
 
 Pieces = Callable[[str, Sequence[str] | None], Iterator[pa.Table]]
 """Reads a table piece by piece, with all its columns or only some."""
 TOTALS = {"spill_mw": "spill_mwh", "lost_load_mw": "lost_load_mwh", "shortfall_mw": "shortfall_mwh"}
+LATER_TOTALS = {
+    **{name: name for name in (*CHARGES, "redispatch", "emissions_t", "make_whole")},
+    "expected_total": "expected_total",
+    "expected_lost_load_mw": "expected_lost_load_mwh",
+}
+"""Those that the hours of an older or a plainer run may lack."""
 
 
 class Results(Comparison):
@@ -28,6 +34,7 @@ class Results(Comparison):
     def __init__(self, info: dict[str, Any], pieces: Pieces) -> None:
         self.info, self.pieces = info, pieces
         self.bounds = tuple(name for name, own in info["design_details"].items() if own["sees_realized_wind"])
+        self.currency = info["settings"]["market"].get("currency", "$")
 
     def _read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         if name not in self.info["tables"]:
@@ -90,30 +97,95 @@ class Results(Comparison):
         grid = self.info["network"]
         return Network([Bus(**bus) for bus in grid["buses"]], [Line(**line) for line in grid["lines"]])
 
+    @cached_property
+    def _columns(self) -> dict[str, list[str]]:
+        return {name: next(self.pieces(name, None)).column_names for name in ("hours", "ledger")}
+
+    @property
+    def has_expectation(self) -> bool:
+        return "expected_total" in self._columns["hours"]
+
+    @property
+    def lead(self) -> str:
+        """The ranking to read first: `expected` with drawn wind, and `realized` with actual wind or load."""
+        is_actual = self.info["actual_wind"] or self.info.get("actual_load")
+        return "expected" if self.has_expectation and not is_actual else "realized"
+
     def hourly_values(self, column: str) -> np.ndarray:
-        """By design, episode and hour."""
+        """By design, episode and hour. `full_cost` adds the charges, where they were stored."""
+        if column == "full_cost":
+            charges = [self.hourly_values(name) for name in CHARGES if name in self._columns["hours"]]
+            return sum(charges, self.hourly_values("total"))
         values = np.concatenate([piece[column].to_numpy() for piece in self.pieces("hours", [column])])
         return values.reshape(len(self.info["designs"]), self.info["episodes"], self.info["hours"])
 
     @cached_property
     def summary(self) -> pd.DataFrame:  # type: ignore[override]
-        columns = {
-            TOTALS.get(name, name): self.hourly_values(name).sum(axis=2).mean(axis=1)
-            for name in (*COSTS, *TOTALS)
-        }
+        def total(name: str) -> np.ndarray:
+            return self.hourly_values(name).sum(axis=2).mean(axis=1)
+
+        columns = {TOTALS.get(name, name): total(name) for name in (*COSTS, *TOTALS)}
         columns["shortfall_hours"] = (self.hourly_values("shortfall_mw") > 0).sum(axis=2).mean(axis=1)
+        columns |= {
+            label: total(name) for name, label in LATER_TOTALS.items() if name in self._columns["hours"]
+        }
+        columns["full_cost"] = total("full_cost")
+        if self.has_expectation:
+            columns["expected_full_cost"] = (
+                total("expected_total") + total("expected_penalty") + total("drawdown")
+            )
         return pd.DataFrame(columns, index=pd.Index(self.info["designs"], name="design"))
 
     @cached_property
     def accounts(self) -> pd.DataFrame:  # type: ignore[override]
         keys, money = ["design", *ACCOUNT], [*FLOORS, "revenue", "cost", "profit"]
+        money += [name for name in ("make_whole", "expected_profit") if name in self._columns["ledger"]]
         total = None
         for piece in self.pieces("ledger", keys + money):
-            sums = piece.to_pandas().groupby(keys, sort=False).sum()
-            total = sums if total is None else pd.concat([total, sums]).groupby(keys, sort=False).sum()
+            sums = piece.to_pandas().groupby(keys, sort=False).sum(min_count=1)
+            total = (
+                sums if total is None else pd.concat([total, sums]).groupby(keys, sort=False).sum(min_count=1)
+            )
         assert total is not None
         return (total / self.info["episodes"]).reset_index()
 
     def _difference(self, design: str, baseline: str) -> tuple[float, float, float]:
-        totals, names = self.hourly_values("total"), self.info["designs"]
+        totals, names = self.hourly_values("full_cost"), self.info["designs"]
         return total_interval(totals[names.index(design)] - totals[names.index(baseline)])
+
+    def replicate_costs(self) -> np.ndarray:
+        """The expected full cost by design, episode, hour and replicate."""
+        if not self.has_expectation:
+            raise InputError("these results have no expectation; run them with expectation.draws above 0")
+        return (
+            np.stack(list(map(self.hourly_values, REPLICATE_COLUMNS)), axis=-1)
+            + self.hourly_values("drawdown")[..., None]
+        )
+
+    def expected_differences(self, baseline: str | None = None) -> pd.DataFrame:
+        """As `differences`, with balancing in expectation."""
+        costs, names = self.replicate_costs(), self.info["designs"]
+        baseline = self.baseline_name(baseline, expected=True)
+        extra = costs - costs[names.index(baseline)]
+        return difference_table(dict(zip(names, map(replicated_interval, extra), strict=True)), baseline)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What a reader should know before comparing the expected costs with the realized ones."""
+        if not self.has_expectation:
+            return []
+        notes = []
+        if self.info.get("actual_load") and not self.info["settings"]["load"]["forecast_error"]:
+            notes.append("The expectation leaves out load error; set load.forecast_error to include it.")
+        surprise = self.hourly_values("total") - self.hourly_values("expected_total")
+        spread = np.sqrt((self.hourly_values("total_deviation") ** 2).sum(axis=2)).mean(axis=1)
+        for name, hourly, deviation in zip(self.info["designs"], surprise, spread, strict=True):
+            total, low, high = total_interval(hourly.mean(axis=0, keepdims=True))
+            if self.lead == "realized" and low * high > 0 and abs(total) > 2 * deviation + 0.01:
+                notes.append(
+                    f"{name} cost {abs(total):,.0f} {self.currency} {'more' if total > 0 else 'less'} than "
+                    "expected, which is beyond noise: the forecast model does not fit what happened, so "
+                    "do not rely on the expected ranking. `tieline coverage` tests the model."
+                )
+                break
+        return notes

@@ -33,6 +33,23 @@ def total_interval(hourly: Floats) -> tuple[float, float, float]:
     return total, total + (low - mean) * hours, total + (high - mean) * hours
 
 
+def replicated_interval(costs: Floats) -> tuple[float, float, float]:
+    """An episode's expected total and its interval, from values by episode, hour and replicate.
+
+    Several episodes are independent samples. Within one, every hour's replicates are, and the degrees of
+    freedom are Welch and Satterthwaite's.
+    """
+    if len(costs) > 1:
+        return mean_interval(costs.mean(axis=2).sum(axis=1))
+    count, total = costs.shape[2], float(costs.mean(axis=2).sum())
+    variances = costs[0].var(axis=1, ddof=1) / count
+    if not variances.any():
+        return total, total, total
+    freedom = (count - 1) * variances.sum() ** 2 / (variances**2).sum()
+    half = stdtrit(freedom, 0.5 + CONFIDENCE / 2) * np.sqrt(variances.sum())
+    return total, total - half, total + half
+
+
 def difference_table(intervals: dict[str, tuple[float, float, float]], baseline: str) -> pd.DataFrame:
     table = pd.DataFrame(
         list(intervals.values()), index=list(intervals), columns=["difference", "low", "high"]

@@ -12,7 +12,7 @@ from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerpri
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When, period
 from tieline.simulations.episodes.recording import block_starts, describe, record_block
-from tieline.simulations.episodes.selection import Designs, create_designs
+from tieline.simulations.episodes.selection import Designs, create_designs, warn_of_unlike_requirements
 from tieline.simulations.episodes.system import CaseLike, system_of
 from tieline.simulations.results.folder import versions
 from tieline.simulations.results.results import Results
@@ -48,6 +48,7 @@ class Run:
         self.span = period(self.system, start=start, end=end, hours=hours)
         limits.check_run(hours=len(self.span), episodes=episodes)
         self.designs = create_designs(self.system.case, designs)
+        warn_of_unlike_requirements(self.system, self.designs, options.policy)
         self.options, self.seed, self.episodes = options, seed, episodes
         self.model_reporters, self.agent_reporters = dict(model_reporters or {}), dict(agent_reporters or {})
         self._sample = self.model(next(iter(self.designs)))  # Bad input fails here, before any writing.

@@ -1,0 +1,140 @@
+"""What the cleared hours would cost in balancing, over fresh draws that no market has seen.
+
+It changes no agent's state, so it is worked out for many hours at once, after they have been stepped.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from tieline.agents.forecasting.sampling import REPLICATES
+from tieline.markets import Schedule
+from tieline.markets.balancing import balance_draws
+from tieline.markets.blocks.energy import REAL_TIME_DEFICIT
+from tieline.markets.conditions import Realization
+from tieline.markets.engine import Engine
+from tieline.markets.offers import Offers
+from tieline.markets.outcomes import stacked
+from tieline.networks.network import Floats
+from tieline.simulations.episodes.hour import Hour
+from tieline.simulations.results.measures import REPLICATE_COLUMNS, Measures
+from tieline.simulations.results.outcome import LAYOUTS, Outcome
+
+CELLS = 400_000
+"""Hours times draws times the size of the grid and the offers, in one batch."""
+AS_SCHEDULED, AS_FORECAST, AS_REALIZED, FIRST_DRAW = range(4)
+"""The places among an hour's draws. What the draws' weights lack of 1 goes to `AS_FORECAST`."""
+
+Played = tuple[Hour, Outcome]
+
+
+def add_expectation(
+    measures: Measures, engine: Engine, played: Sequence[Played], draws: int, *, has_foresight: bool
+) -> None:
+    """Add `redispatch` and, with `draws`, the expected columns, to the measures of these hours."""
+    hours, ledger, (first, _) = measures["hours"], measures["ledger"], played[0]
+    is_certain = not (len(first.system.uncertainty.area) or first.draws.has_outages)
+    is_as_realized = is_certain and first.system.case.load_actual is None
+    count = 0 if is_as_realized else 1 if is_certain and draws else draws
+    hours["redispatch"] = np.zeros((len(played), 1))
+    if count or (hours["reserve_up_mw"] + hours["reserve_down_mw"]).any():
+        parts = [_expect(engine, batch, count, has_foresight) for batch in _batches(played, count)]
+        found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        hours["redispatch"] = found["redispatch"]
+    if not draws:
+        return
+    if is_as_realized:
+        found = {"total": hours["total"], "penalty": hours["penalty"], "lost_load": hours["lost_load_mw"]}
+        found |= {"variance": 0 * hours["total"], "profit": ledger["profit"]}
+    elif has_foresight:
+        for name, realized in (("total", "total"), ("penalty", "penalty"), ("lost_load", "lost_load_mw")):
+            found[name] = found[name] + hours[realized]
+    hours["expected_total"] = found["total"].mean(axis=1, keepdims=True)
+    hours["expected_penalty"] = found["penalty"].mean(axis=1, keepdims=True)
+    hours["expected_lost_load_mw"] = found["lost_load"].mean(axis=1, keepdims=True)
+    hours["total_deviation"] = np.sqrt(found["variance"])
+    ledger["expected_profit"] = found["profit"]
+    costs = np.broadcast_to(found["total"] + found["penalty"], (len(played), REPLICATES))
+    hours.update(zip(REPLICATE_COLUMNS, costs.T, strict=True))
+
+
+def _batches(played: Sequence[Played], draws: int) -> Iterator[list[Played]]:
+    for _, run in groupby(played, lambda pair: LAYOUTS(pair[1])):
+        pairs = list(run)
+        hour, outcome = pairs[0]
+        size = (
+            len(outcome.costs.block_mw) + 4 * len(hour.system.network.buses) + len(hour.system.network.lines)
+        )
+        step = max(CELLS // (size * (draws + FIRST_DRAW)), 1)
+        yield from (pairs[k : k + step] for k in range(0, len(pairs), step))
+
+
+def _expect(engine: Engine, played: list[Played], count: int, has_foresight: bool) -> dict[str, Floats]:
+    """By hour, and most by replicate.
+
+    A design with foresight would clear each draw anew. For it the draws meet every unit's whole range, and
+    the results are what they add to the hour as it was realized.
+    """
+    hours, outcomes = zip(*played, strict=True)
+    points, weights = zip(*(_points(hour, outcome, count) for hour, outcome in played), strict=True)
+    draws, weight, settlement = stacked(points), np.array(weights), outcomes[0].settlement
+    schedules = [_set_free(o.schedule, o.costs) if has_foresight else o.schedule for o in outcomes]
+    inputs: dict[str, Any] = {"_move_price": np.zeros(())} if has_foresight else {}
+    is_settled = bool(count) and settlement.settles_many and not has_foresight
+    markets = [hour.market() for hour in hours]
+    dispatch = balance_draws(
+        engine, markets, schedules, draws, purpose="expectation", is_priced=is_settled, **inputs
+    )
+
+    schedule, costs = stacked(schedules, spread=True), stacked([o.costs for o in outcomes], spread=True)
+    price, lost = settlement.value_of_lost_load, dispatch.shed_mw.sum(axis=-1)
+    running = (costs.energy_cost(dispatch.output_mw) * ~draws.tripped).sum(axis=-1) + price * lost
+    planned = (costs.energy_cost(schedule.output_mw) * ~draws.tripped[:, :1]).sum(axis=-1)
+    found = {"redispatch": (running[:, [AS_SCHEDULED]] - planned) * (not has_foresight)}
+    if not count:
+        return found
+    total = running + costs.reserve_cost(schedule.reserves.up_mw, schedule.reserves.down_mw).sum(axis=-1)
+    unbalanced = (REAL_TIME_DEFICIT * dispatch.deficit_mw + dispatch.surplus_mw).sum(axis=-1)
+    penalty = price * unbalanced + [[sum(s.mw * s.price for s in o.schedule.shortfalls)] for o in outcomes]
+    for name, values in (("total", total), ("penalty", penalty), ("lost_load", lost)):
+        found[name] = np.einsum("hrd,hd->hr", weight, values - has_foresight * values[:, [AS_REALIZED]])
+    pooled = weight.mean(axis=1)
+    deviation = total - (pooled * total).sum(axis=1, keepdims=True)
+    found["variance"] = np.maximum((pooled * deviation**2).sum(axis=1, keepdims=True), 0.0)
+    found["profit"] = np.full((len(hours), settlement.accounts(costs)), np.nan)
+    if is_settled:
+        ledger = settlement.settle(schedule, draws, dispatch, costs)
+        found["profit"] = np.einsum("hd,hdfa->ha", pooled, ledger.revenue - ledger.cost)
+    return found
+
+
+def _points(hour: Hour, outcome: Outcome, count: int) -> tuple[Realization, Floats]:
+    """An hour's draws, and their weights by replicate."""
+    schedule, realized, prospect = outcome.schedule, outcome.realization, hour.prospect
+    wind = np.array([schedule.output_mw[schedule.offers.fleet.is_farm], prospect.wind_mw, realized.wind_mw])
+    load = np.array([schedule.load_mw, prospect.load_mw, realized.load_mw])
+    tripped = np.zeros((FIRST_DRAW, len(realized.tripped)), bool)
+    tripped[AS_REALIZED] = realized.tripped
+    if not count:
+        return Realization(wind_mw=wind[:1], load_mw=load[:1], tripped=tripped[:1]), np.zeros(0)
+    sample = hour.draws.fresh(hour.number, count)
+    size = sample.weight.size
+    drawn_wind, drawn_load = prospect.outcomes(sample.scores.reshape(size, -1))
+    drawn_trips = hour.draws.by_unit(sample.tripped.reshape(size, -1), hour.number)
+    weight = np.zeros((REPLICATES, FIRST_DRAW + size))
+    weight[:, FIRST_DRAW:] = (np.eye(REPLICATES)[:, :, None] * sample.weight).reshape(REPLICATES, -1)
+    weight[:, AS_FORECAST] = 1 - weight.sum(axis=1)
+    return Realization(
+        wind_mw=np.concatenate([wind, drawn_wind]),
+        load_mw=np.concatenate([load, drawn_load]),
+        tripped=np.concatenate([tripped, drawn_trips]),
+    ), weight
+
+
+def _set_free(schedule: Schedule, costs: Offers) -> Schedule:
+    """With every unit able to move over its whole range, at true cost."""
+    up_mw, down_mw = costs.maximum_mw - schedule.output_mw, schedule.output_mw - costs.minimum_mw
+    return replace(schedule, offers=costs, reserves=replace(schedule.reserves, up_mw=up_mw, down_mw=down_mw))
