@@ -26,10 +26,11 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
         if (members := everyone[uncertainty.area[: len(farms)] == area]).size:
             groups["area", name] = members
     groups["system", "system"] = everyone
-    portfolios = [
-        Portfolio(uncertainty.correlation[np.ix_(g, g)], uncertainty.spread_mw[g], uncertainty.reliability)
+    correlation, reliability = uncertainty.correlation, uncertainty.reliability
+    portfolios = {
+        tuple(g): Portfolio(correlation[np.ix_(g, g)], uncertainty.spread_mw[g], reliability)
         for g in groups.values()
-    ]
+    }
     hours = period(system, start=start, end=end)
     outside, width, error = np.zeros((len(groups), 2)), np.zeros(len(groups)), np.zeros(len(farms))
     missed, horizon = np.zeros(len(groups)), system.case.settings.market.horizon_hours
@@ -38,8 +39,9 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
         actual = series.over(np.zeros(len(farms)), hour)
         tables = np.array([forecast.table_mw for forecast in forecasts])
         error += actual - [forecast.mean_mw for forecast in forecasts]
-        for k, (group, portfolio) in enumerate(zip(groups.values(), portfolios, strict=True)):
-            (low, high), total = portfolio.interval(tables[group]), actual[group].sum()
+        intervals = {group: sum_of.interval(tables[list(group)]) for group, sum_of in portfolios.items()}
+        for k, group in enumerate(groups.values()):
+            (low, high), total = intervals[tuple(group)], actual[group].sum()
             outside[k] += total < low - 1e-6, total > high + 1e-6
             width[k] += high - low
             missed[k] += max(low - total, total - high, 0.0)
@@ -51,7 +53,7 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
         "above": outside[:, 1],
         "mean_width_mw": width / len(hours),
         "mean_error_mw": [error[group].sum() / len(hours) for group in groups.values()],
-        "interval_score_mw": (width + 2 / (1 - uncertainty.reliability) * missed) / len(hours),
+        "interval_score_mw": (width + 2 / (1 - reliability) * missed) / len(hours),
     }
     index = pd.MultiIndex.from_tuples(list(groups), names=["level", "name"])
     return pd.DataFrame(columns, index=index)

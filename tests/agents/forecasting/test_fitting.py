@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from tieline.agents.assets import Generator, WindFarm
 from tieline.agents.forecasting.fitting import fit, fit_correlation
@@ -96,6 +96,16 @@ def test_the_interval_holds_as_often_as_it_claims(model, reliability, noise):
     assert table["inside"].tolist() == pytest.approx([reliability] * 4, abs=noise)
 
 
+@pytest.mark.parametrize("memory", [0.0, 0.9])
+def test_errors_that_persist_do_not_narrow_the_interval(memory):
+    """Plain sample quantiles of 500 such hours hold 98.0% of new outcomes."""
+    noise = np.random.default_rng(0).standard_normal((400, 600))
+    errors = signal.lfilter([(1 - memory**2) ** 0.5], [1, -memory], noise)[:, 100:]
+    fits = [fit(np.full(500, 0.5), 0.5 + 0.05 * past, "empirical").forecast(0.5, 1) for past in errors]
+    ends = [[found.quantile(0.005), found.quantile(0.995)] for found in fits]
+    assert np.diff(stats.norm(0.5, 0.05).cdf(ends)).mean() == pytest.approx(0.99, abs=0.006)
+
+
 def test_coverage_counts_each_side():
     """Beta(6, 6) has its 99% interval at about 17 to 83 MW."""
     actual = pd.DataFrame({"a": [50, 5, 95, 95], "b": 50})
@@ -105,6 +115,9 @@ def test_coverage_counts_each_side():
     assert table["mean_error_mw"].tolist() == [11.25, 0, 11.25, 11.25]
     width = 100 * np.ptp(law(0.5).interval(0.99))
     assert table.loc["farm", "b"][["inside", "mean_width_mw"]].tolist() == pytest.approx([1, width], rel=1e-3)
+    low, high = 100 * np.array(law(0.5).interval(0.99))
+    score = width + 200 * (low - 5 + 2 * (95 - high)) / 4
+    assert table.loc["farm"]["interval_score_mw"].tolist() == pytest.approx([score, width], rel=1e-3)
 
 
 @both_models
