@@ -41,7 +41,7 @@ def fit(forecast: Floats, actual: Floats, kind: str) -> PredictiveModel:
 
 
 def _outcomes_at(level: float, forecast: Floats, actual: Floats) -> tuple[Mask, Floats]:
-    """The hours of the nearest forecasts, and their outcomes moved along the regression line to this level."""
+    """The hours of the nearest forecasts, with outcomes moved along the regression line to this level."""
     count = min(len(forecast), max(FEWEST_NEIGHBOURS, round(NEIGHBOUR_SHARE * len(forecast))))
     slope = np.cov(forecast, actual)[0, 1] / forecast.var(ddof=1) if forecast.std() > EDGE else 0.0
     distance = np.abs(forecast - level)
