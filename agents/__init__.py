@@ -7,6 +7,7 @@ from tieline.agents.policies import Fixed, LargestLoss, Reliability
 from tieline.agents.strategies.learning import Learning
 from tieline.agents.strategies.market_power import Markup, Withholding
 from tieline.agents.strategies.opportunity_cost import OpportunityCost
+from tieline.agents.strategies.scarcity import Scarcity
 from tieline.agents.strategies.wind_quantile import WindQuantile
 from tieline.agents.tso import Outlook, Policy, SystemResult
 
@@ -26,6 +27,7 @@ __all__ = [
     "Policy",
     "Reliability",
     "Result",
+    "Scarcity",
     "Storage",
     "Strategy",
     "SystemResult",

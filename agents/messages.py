@@ -45,10 +45,17 @@ class Gate:
         load_mw: Floats,
         wind_mw: Floats,
         price_forecast: Callable[[], Floats],
+        tightness: Callable[[], float],
     ) -> None:
         self.hour, self.energy, self.reserve = hour, energy, reserve
         self.load_mw, self.wind_mw = load_mw, wind_mw
         self._reserves, self._schedule, self._price_forecast = reserves, schedule, price_forecast
+        self._tightness = tightness
+
+    @property
+    def tightness(self) -> float:
+        """The system's load and fixed exports, over its available capacity, mean wind and imports."""
+        return self._tightness()
 
     def awarded(self, agent: Trader) -> Award:
         reserves, schedule = self._reserves, self._schedule

@@ -132,6 +132,7 @@ STRATEGIES = Registry(
         "withholding": "tieline.agents:Withholding",
         "opportunity-cost": "tieline.agents:OpportunityCost",
         "wind-quantile": "tieline.agents:WindQuantile",
+        "scarcity": "tieline.agents:Scarcity",
         "learning": "tieline.agents:Learning",
     },
 )

@@ -30,7 +30,7 @@ def training_hours(case: Case) -> int:
         return 0
     if wind.train_until is None:
         return wind.window_hours or 0
-    return _position(case.times, wind.train_until, "wind.train_until", through=False)
+    return position(case.times, wind.train_until, "wind.train_until", through=False)
 
 
 def period(
@@ -40,9 +40,9 @@ def period(
     times = system.times
     if end is not None and hours is not None:
         raise InputError("both end and hours are given; expected one of them")
-    first = system.first_hour if start is None else _position(times, start, "start", through=False)
+    first = system.first_hour if start is None else position(times, start, "start", through=False)
     if end is not None:
-        stop = _position(times, end, "end", through=True)
+        stop = position(times, end, "end", through=True)
     elif hours is not None:
         stop = first + hours
     else:
@@ -63,7 +63,7 @@ def period(
     return range(first, stop)
 
 
-def _position(times: pd.Index | None, when: When, what: str, *, through: bool) -> int:
+def position(times: pd.Index | None, when: When, what: str, *, through: bool) -> int:
     """The index of the hour at `when` or, with `through`, just past that hour or day."""
     if isinstance(when, int | np.integer) or (isinstance(when, str) and re.fullmatch(r"-?\d+", when)):
         if int(when) < 0:
