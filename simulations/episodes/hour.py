@@ -87,6 +87,7 @@ class Hour:
             load_mw=self.statement.load_mw,
             wind_mw=self._wind_by_bus,
             price_forecast=lambda: self.price_forecast,
+            tightness=lambda: self.tightness,
         )
         items = []
         for agent in self.agents:
@@ -111,6 +112,18 @@ class Hour:
             items = [agent.costs() for agent in self.agents]
             self._costs = like if like and like.holds(items) else self._population.book("costs", items)
         return self._costs
+
+    @cached_property
+    def tightness(self) -> float:
+        """As `Gate.tightness`. Storage, ramps and commitment are left out, so it follows from the series."""
+        demand, supply = float(self.statement.load_mw.sum()), float(self.prospect.wind_mw.sum())
+        for agent in self.agents:
+            if isinstance(agent.asset, Generator):
+                supply += min(agent.asset.capacity_mw, agent.available_mw)
+            elif isinstance(agent.asset, Neighbour):
+                mw = agent.series.get("exchange_mw", min(agent.asset.import_mw, agent.available_mw))
+                demand, supply = demand - min(mw, 0.0), supply + max(mw, 0.0)
+        return demand / supply if supply > 0 else 1.0
 
     @cached_property
     def tightness(self) -> float:
