@@ -126,18 +126,6 @@ class Hour:
         return demand / supply if supply > 0 else 1.0
 
     @cached_property
-    def tightness(self) -> float:
-        """As `Gate.tightness`. Storage, ramps and commitment are left out, so it follows from the series."""
-        demand, supply = float(self.statement.load_mw.sum()), float(self.prospect.wind_mw.sum())
-        for agent in self.agents:
-            if isinstance(agent.asset, Generator):
-                supply += min(agent.asset.capacity_mw, agent.available_mw)
-            elif isinstance(agent.asset, Neighbour):
-                mw = agent.series.get("exchange_mw", min(agent.asset.import_mw, agent.available_mw))
-                demand, supply = demand - min(mw, 0.0), supply + max(mw, 0.0)
-        return demand / supply if supply > 0 else 1.0
-
-    @cached_property
     def _wind_by_bus(self) -> Floats:
         fleet = self.system.fleet
         return read_only(
