@@ -4,7 +4,7 @@ Charts over time take `designs`, `hours` (a range of hour numbers) and `episode`
 every design and hour, and the mean of the episodes. A long period is averaged in steps, as the axis says.
 """
 
-from tieline.simulations.reports.money_charts import costs, differences, gains
+from tieline.simulations.reports.money_charts import costs, differences, gains, welfare
 from tieline.simulations.reports.network_chart import network
 from tieline.simulations.reports.series_charts import dispatch, prices, shortfalls, wind
 from tieline.simulations.reports.tie_charts import allocation, tie_line
@@ -19,5 +19,6 @@ __all__ = [
     "prices",
     "shortfalls",
     "tie_line",
+    "welfare",
     "wind",
 ]

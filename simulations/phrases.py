@@ -10,8 +10,12 @@ def number(value: float, digits: int = 0, *, sign: str = "") -> str:
     return f"{rounded:{sign if rounded else ''},.{digits}f}".replace("-", "\N{MINUS SIGN}")
 
 
+def money(value: float, currency: str, *, sign: str = "") -> str:
+    return f"{number(value, 2 if abs(value) < 100 else 0, sign=sign)} {currency}"
+
+
 def dollars(value: float, *, sign: str = "") -> str:
-    return f"{number(value, 2 if abs(value) < 100 else 0, sign=sign)} $"
+    return money(value, "$", sign=sign)
 
 
 def counted(count: float, noun: str) -> str:

@@ -6,10 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from math import isfinite, isnan
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from tieline.simulations.results.comparison import Comparison
+from typing import Any
 
 
 @contextmanager
@@ -64,49 +61,6 @@ def number(value: float, digits: int = 0, *, sign: str = "") -> str:
 
 def interval(low: float, high: float, digits: int = 0) -> str:
     return "" if isnan(low) else f"{number(low, digits, sign='+')} to {number(high, digits, sign='+')}"
-
-
-def print_comparison(comparison: "Comparison", title: str) -> None:
-    summary, costs = comparison.summary, comparison.costs
-    digits = 2 if costs["total"].abs().max() < 1e6 else 0
-    marks = {name: name + " *" * (name in comparison.bounds) for name in summary.index}
-    print(f"{title}\n")
-    print_table(
-        ["design", *(f"{floor} $" for floor in costs.columns), "spill MWh", "lost load MWh"],
-        [
-            [marks[name], *(number(cost, digits) for cost in costs.loc[name])]
-            + [number(summary[column][name], 1) for column in ("spill_mwh", "lost_load_mwh")]
-            for name in summary.index
-        ],
-    )
-    if comparison.bounds:
-        print("* A lower bound, not a market: it sees the realized wind.")
-    if len(summary) < 2:
-        return
-    differences = comparison.differences()
-    baseline = differences["baseline"].iloc[0]
-    base = abs(summary["total"][baseline])
-    rows = [
-        [
-            marks[name],
-            number(row["difference"], digits, sign="+"),
-            f"{row['difference'] / base:+.2%}" if base else "",
-            interval(row["low"], row["high"], digits),
-            "within noise" if row["low"] <= 0 <= row["high"] else "",
-        ]
-        for name, row in differences.drop(baseline).iterrows()
-    ]
-    print()
-    header = [f"against {baseline}", "difference $", "share", "95% interval $", ""]
-    width = len(header) if differences["low"].notna().any() else 3
-    print_table(header[:width], [row[:width] for row in rows])
-
-
-def comparison_json(comparison: "Comparison") -> dict[str, Any]:
-    return {
-        "designs": comparison.summary.to_dict("index"),
-        "differences": comparison.differences().to_dict("index"),
-    }
 
 
 def print_folder(out: Path | None) -> None:

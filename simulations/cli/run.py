@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from tieline import simulations
-from tieline.simulations.cli import display, options
+from tieline.simulations.cli import comparison, display, options
 
 
 @options.with_model_options
@@ -26,6 +26,8 @@ def run(
 ) -> None:
     """Step each design through the same realized wind, and compare costs."""
     with display.working("Simulating") as progress:
+        from tieline.simulations.reports.headline import answer
+
         results = simulations.run(
             options.read_case(case, overrides),
             designs or None,
@@ -41,12 +43,13 @@ def run(
         )
     facts = {key: results.info[key] for key in ("case", "hours", "episodes", "seed")}
     if as_json:
-        display.print_json({**facts, "sample": "out-of-sample", **display.comparison_json(results)})
+        display.print_json({**facts, "sample": "out-of-sample", **comparison.as_json(results)})
         return
     wind = "its actual wind" if results.info["actual_wind"] else "drawn wind"
     mean = f", mean of {episodes} episodes" * (episodes > 1)
-    title = f"{facts['case']}: {facts['hours']:,} h against {wind} (out-of-sample), seed {seed}{mean}"
-    display.print_comparison(results, title)
+    print(f"{facts['case']}: {facts['hours']:,} h against {wind} (out-of-sample), seed {seed}{mean}")
+    print(answer(results).headline)
+    comparison.print_tables(results)
     display.print_folder(out)
 
 
@@ -78,14 +81,13 @@ def evaluate(
     by_bus = result.buses.pivot(index="bus", columns="design", values="day_ahead_price")[result.summary.index]
     if as_json:
         facts = {"case": loaded.name, "hour": result.hour, "seed": seed, "sample": result.sample}
-        display.print_json({**facts, **display.comparison_json(result), "prices": by_bus.to_dict()})
+        display.print_json({**facts, **comparison.as_json(result), "prices": by_bus.to_dict()})
         return
     count = f"{len(result.outcomes) // len(result.summary):,} {'fresh draws' if draws else 'scenarios'}"
-    display.print_comparison(
-        result, f"{loaded.name}: expected cost of hour {result.hour} over {count} ({result.sample})"
-    )
+    print(f"{loaded.name}: expected cost of hour {result.hour} over {count} ({result.sample})")
+    comparison.print_tables(result)
     if prices:
-        print("\nDay-ahead prices, $/MWh")
+        print(f"\nDay-ahead prices, {result.currency}/MWh")
         rows = [[bus, *(display.number(price, 3) for price in row)] for bus, row in by_bus.iterrows()]
         display.print_table(["bus", *by_bus.columns], rows)
 

@@ -54,6 +54,9 @@ class Evaluation(Comparison):
         self.summary[list(CHARGES)] = tables["hours"].set_index("design")[list(CHARGES)]
         self.summary["full_cost"] = self.summary[["total", *CHARGES]].sum(axis=1)
 
+    def _load_by_area(self) -> pd.Series:
+        return self.buses.groupby("area")["load_mw"].sum()
+
     def _difference(self, design: str, baseline: str) -> tuple[float, float, float]:
         if self.sample == "in-sample":  # An exact sum over the scenarios has no sampling error.
             return self.summary["full_cost"][design] - self.summary["full_cost"][baseline], np.nan, np.nan
@@ -105,7 +108,7 @@ def evaluate(
     }
     evaluation = Evaluation("in-sample" if draws is None else "out-of-sample", model.hour, tables)
     evaluation.bounds = tuple(name for name, design in lineup.items() if design.sees_realized_wind)
-    evaluation.currency = system.case.settings.market.currency
+    evaluation.currency, evaluation.network = system.case.settings.market.currency, system.network
     evaluation.warn()
     return evaluation
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -14,11 +16,20 @@ from tieline.simulations.results.comparison import Comparison
 
 FLOOR_TITLES = {"energy": "Energy", "reserve": "Reserve", "balancing": "Balancing", "total": "Total"}
 KIND_NAMES = {"consumers": "Consumers", "line": "Congestion rent", "tso": "TSO"}
+WELFARE_TITLES = {
+    "consumers": "Consumers",
+    "producers": "Producers",
+    "rent": "Line rent",
+    "tso": "TSO's bill",
+    "total": "Total",
+}
 MOST_GROUPS = 16
 
 
-def sample(results: Comparison) -> str:
-    return getattr(results, "sample", "out-of-sample")
+def sample(results: Comparison, expected: bool = False) -> str:
+    if expected:
+        return "in expectation"
+    return "as realized, " * (len(results.views) > 1) + getattr(results, "sample", "out-of-sample")
 
 
 @style.styled
@@ -27,7 +38,7 @@ def costs(results: Comparison) -> Figure:
     table = results.costs
     colours = style.design_colours(table.index)
     figure, axes = style.panels(1, 4, height=0.95 + 0.28 * len(table), sharey=True)
-    size, unit = style.money_unit(table)
+    size, unit = style.money_unit(table, results.currency)
     for panel, (floor, title) in zip(axes.flat, FLOOR_TITLES.items(), strict=True):
         values = table[floor].to_numpy() / size
         bars = panel.barh(range(len(table)), values, 0.65, color=[colours[name] for name in table.index])
@@ -48,13 +59,13 @@ def costs(results: Comparison) -> Figure:
 
 
 @style.styled
-def differences(results: Comparison, *, baseline: str | None = None) -> Figure:
-    """Each design's total cost less the baseline's, with its paired 95% interval."""
-    table = results.differences(baseline).sort_values("difference", kind="stable")
+def differences(results: Comparison, *, baseline: str | None = None, expected: bool = False) -> Figure:
+    """Each design's full cost less the baseline's, with its paired 95% interval."""
+    table = results.ranking(baseline, expected=expected).sort_values("difference", kind="stable")
     colours, baseline = style.design_colours(table.index), str(table["baseline"].iloc[0])
     figure, axes = style.panels(height=0.7 + 0.28 * len(table))
     panel, ends = axes[0, 0], table[["difference", "low", "high"]]
-    size, unit = style.money_unit(ends)
+    size, unit = style.money_unit(ends, results.currency)
     panel.axvline(0, color=style.GREY, linewidth=0.8)
     for row, (name, (middle, low, high)) in enumerate(zip(table.index, ends.to_numpy() / size, strict=True)):
         colour = colours[name]
@@ -63,7 +74,7 @@ def differences(results: Comparison, *, baseline: str | None = None) -> Figure:
         panel.plot(middle, row, "o", color=colour, markerfacecolor=face, markersize=7, label=name)
     style.name_rows(panel, [style.design_label(name, results.bounds) for name in table.index])
     interval = ", with 95% intervals" * bool(table["low"].notna().any())
-    panel.set_xlabel(f"Cost above {style.short(baseline)}, {sample(results)} ({unit}){interval}")
+    panel.set_xlabel(f"Cost above {style.short(baseline)}, {sample(results, expected)} ({unit}){interval}")
     panel.grid(axis="x")
     style.with_commas(panel.xaxis)
     return figure
@@ -78,39 +89,92 @@ def group_name(keys: dict[str, str]) -> str:
     return name or ("Lines and TSO" if list(keys) == ["area"] else f"No {' or '.join(keys)}")
 
 
-def named_gains(results: Comparison, baseline: str | None, by: str | Sequence[str]) -> pd.DataFrame:
-    """`results.gains` by the groups' names, without the baseline's column of zeros."""
-    table = results.gains(baseline, by=by).drop(columns=results.baseline_name(baseline))
+def named_gains(
+    results: Comparison, baseline: str | None, by: str | Sequence[str], expected: bool = False
+) -> pd.DataFrame:
+    """`results.gains` by the groups' names, without the baseline, or a design whose gains are unknown."""
+    table = results.gains(baseline, by=by, expected=expected).dropna(axis=1)
+    table = table.drop(columns=results.baseline_name(baseline, expected=expected), errors="ignore")
     return table.set_axis([group_name(keys) for keys in table.index.to_frame().to_dict("records")])
+
+
+def known_welfare(results: Comparison, baseline: str | None, expected: bool) -> pd.DataFrame:
+    """`results.welfare`, for the designs of `named_gains`."""
+    table = results.welfare(baseline, expected=expected).dropna()
+    return table.drop(results.baseline_name(baseline, expected=expected), level="design", errors="ignore")
 
 
 @style.styled
 def gains(
-    results: Comparison, *, baseline: str | None = None, by: str | Sequence[str] = ("kind", "technology")
+    results: Comparison,
+    *,
+    baseline: str | None = None,
+    by: str | Sequence[str] = ("kind", "technology"),
+    expected: bool = False,
 ) -> Figure:
     """What each group of accounts gains under each design, against the baseline. See `Results.gains`."""
-    table = named_gains(results, baseline, by)
-    if table.columns.empty:
+    table = named_gains(results, baseline, by, expected)
+    _require_rivals(results, table.columns)
+    table = _largest(table, table.abs().max(axis=1))
+    figure, axes = style.panels(height=0.7 + len(table) * (0.14 + 0.07 * len(table.columns)))
+    size, unit = style.money_unit(table, results.currency)
+    style.legend(figure, _bars(axes[0, 0], results, table / size))
+    axes[0, 0].set_xlabel(_gain_label(results, baseline, expected, unit))
+    return figure
+
+
+@style.styled
+def welfare(results: Comparison, *, baseline: str | None = None, expected: bool = False) -> Figure:
+    """What each area gains under each design, and through whom. See `Results.welfare`."""
+    found = known_welfare(results, baseline, expected)
+    designs, areas = found.index.unique("design"), list(results.network.areas)
+    _require_rivals(results, designs)
+    table = found.unstack("design").loc[areas].set_axis([f"Area {area}" for area in areas])
+    table = _largest(table, table["total"].abs().max(axis=1))
+    height = 1.1 + len(table) * (0.16 + 0.09 * len(designs))
+    figure, axes = style.panels(1, len(WELFARE_TITLES), height=height, sharey=True)
+    size, unit = style.money_unit(table, results.currency)
+    for panel, (part, title) in zip(axes.flat, WELFARE_TITLES.items(), strict=True):
+        entries = _bars(panel, results, table[part][designs].round(2) / size)
+        panel.xaxis.set_major_locator(MaxNLocator(2))
+        panel.set_title(title)
+    style.legend(figure, entries)
+    label = _gain_label(results, baseline, expected, unit)
+    figure.supxlabel(f"{label}; each panel has its own scale", fontsize=9)
+    return figure
+
+
+def _require_rivals(results: Comparison, designs: pd.Index) -> None:
+    if len(results.summary) < 2:
         raise InputError("gains: found one design; expected at least two to compare")
-    if len(table) > MOST_GROUPS:
-        order = np.argsort(-table.abs().max(axis=1).to_numpy(), kind="stable")
-        kept, rest = np.sort(order[: MOST_GROUPS - 1]), order[MOST_GROUPS - 1 :]
-        others = table.iloc[rest].sum().to_frame(f"{len(rest)} others together").T
-        table = pd.concat([table.iloc[kept], others])
-    colours, count = style.design_colours(results.summary.index), len(table.columns)
-    figure, axes = style.panels(height=0.7 + len(table) * (0.14 + 0.07 * count))
-    panel, (size, unit), entries = axes[0, 0], style.money_unit(table), []
+    if designs.empty:
+        raise InputError("gains: a design with foresight, or a plugin's settlement, has no expected gains")
+
+
+def _gain_label(results: Comparison, baseline: str | None, expected: bool, unit: str) -> str:
+    name = style.short(results.baseline_name(baseline, expected=expected))
+    return f"Gain against {name}, {sample(results, expected)} ({unit})"
+
+
+def _largest(table: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
+    """As many rows as a chart has room for, with the rest summed."""
+    if len(table) <= MOST_GROUPS:
+        return table
+    order = np.argsort(-size.to_numpy(), kind="stable")
+    kept, rest = np.sort(order[: MOST_GROUPS - 1]), order[MOST_GROUPS - 1 :]
+    return pd.concat([table.iloc[kept], table.iloc[rest].sum().to_frame(f"{len(rest)} others together").T])
+
+
+def _bars(panel: Axes, results: Comparison, table: pd.DataFrame) -> list[tuple[str, Artist]]:
+    """A group of bars a row, and a bar a design. Gives the legend's entries."""
+    colours, count, entries = style.design_colours(results.summary.index), len(table.columns), []
     for k, name in enumerate(table.columns):
         rows = np.arange(len(table)) + (k - (count - 1) / 2) * 0.78 / count
-        bars = panel.barh(rows, table[name] / size, 0.78 / count, color=colours[name])
+        bars = panel.barh(rows, table[name], 0.78 / count, color=colours[name])
         entries.append((style.design_label(name, results.bounds), bars[0]))
     panel.axvline(0, color=style.GREY, linewidth=0.8)
     panel.use_sticky_edges = False
     style.name_rows(panel, [style.short(name) for name in table.index])
-    panel.set_xlabel(
-        f"Gain against {style.short(results.baseline_name(baseline))}, {sample(results)} ({unit})"
-    )
     panel.grid(axis="x")
     style.with_commas(panel.xaxis)
-    style.legend(figure, entries)
-    return figure
+    return entries

@@ -26,12 +26,17 @@ def write_run_report(results: Results, path: str | os.PathLike) -> Path:
         bounds=results.bounds,
         period=_period(results),
         answer=answer(results),
-        ranking=run_tables.ranking(results),
+        views=results.views,
+        rankings=[run_tables.ranking(results, view) for view in results.views],
+        present=run_tables.present(results, "redispatch", "penalty", "drawdown", "make_whole"),
+        has_penalty="penalty" in results.summary,
         floors=run_tables.floors(results),
         costs=inline(money_charts.costs(results), "Cost by floor and design"),
         comparison=_comparison(results) if len(info["designs"]) > 1 else None,
         dispatch=inline(series_charts.dispatch(results), "Output by technology over time"),
         prices=inline(series_charts.prices(results), "Prices over time"),
+        price_table=run_tables.prices(results),
+        most_areas=series_charts.MOST_AREAS,
         wind=inline(series_charts.wind(results), "Forecast and realized wind") if has_wind else None,
         ties=_ties(results) if grid.is_tie.any() else None,
         network=inline(network(results), "The network"),
@@ -51,12 +56,18 @@ def _period(results: Results) -> str:
 
 
 def _comparison(results: Results) -> dict[str, Any]:
+    """Gains are in expectation if the ranking is, and if the settlement rules give any."""
+    leads = results.views[0] == "expected"
+    baseline = results.baseline_name(None, expected=leads)
+    expected = leads and not money_charts.named_gains(results, baseline, "kind", True).columns.empty
+    options: dict[str, Any] = {"baseline": baseline, "expected": expected}
     return {
-        "baseline": results.baseline_name(None),
-        "differences": inline(money_charts.differences(results), "Differences in total cost"),
-        "by_technology": inline(money_charts.gains(results), "Gains by technology"),
-        "by_area": inline(money_charts.gains(results, by="area"), "Gains by area"),
-        "table": run_tables.gains(results),
+        **options,
+        "differences": inline(money_charts.differences(results, expected=leads), "Differences in cost"),
+        "by_technology": inline(money_charts.gains(results, **options), "Gains by technology"),
+        "by_area": inline(money_charts.welfare(results, **options), "Welfare by area"),
+        "areas": run_tables.welfare(results, **options),
+        "table": run_tables.gains(results, **options),
     }
 
 

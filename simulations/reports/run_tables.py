@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from tieline.simulations.phrases import number
-from tieline.simulations.reports.headline import includes_zero
+from tieline.simulations.reports.headline import CENT, includes_zero
 from tieline.simulations.reports.markup import Design, Table, design_cells
-from tieline.simulations.reports.money_charts import named_gains
+from tieline.simulations.reports.money_charts import WELFARE_TITLES, known_welfare, named_gains
 from tieline.simulations.reports.provenance import facts_table, plugin_text
+from tieline.simulations.reports.series_charts import PRICES, area_prices
 from tieline.simulations.reports.tie_charts import USES, rated, tie_rows
 from tieline.simulations.reports.time_series import Window
 from tieline.simulations.results.results import Results
@@ -26,37 +27,74 @@ def _digits(results: Results) -> int:
     return 2 if results.summary["total"].abs().max() < 1e5 else 0
 
 
-def ranking(results: Results) -> Table:
-    table, summary = results.differences(), results.summary
-    baseline, digits, design = table["baseline"].iloc[0], _digits(results), cells(results)
+def ranking(results: Results, view: str | None = None) -> Table:
+    """Every view is set against the winner of the first."""
+    expected = (view or results.views[0]) == "expected"
+    baseline = results.baseline_name(None, expected=results.views[0] == "expected")
+    table, digits, design = results.ranking(baseline, expected=expected), _digits(results), cells(results)
     rows: list[list[str | Design]] = []
-    for name in sorted(table.index, key=lambda name: (name in results.bounds, summary["total"][name])):
-        row = table.loc[name]
+    for name, row in table.iterrows():
         above, low, high = (number(row[key], digits, sign="+") for key in ("difference", "low", "high"))
         interval = "none" if isnan(row["low"]) else f"{low} to {high}" + " (includes 0)" * includes_zero(row)
         against = ["", ""] if name == baseline else [above, interval]
-        total, lost = number(summary["total"][name], digits), number(summary["lost_load_mwh"][name], 1)
-        rows.append([design[name], total, *against * (len(table) > 1), lost])
-    against = [f"Above {baseline} ($)", "95% interval ($)"] * (len(table) > 1)
-    return Table(["Design", "Total cost ($)", *against, "Lost load (MWh)"], rows)
+        cost, lost = number(row["cost"], digits), number(row["lost_load_mwh"], 1)
+        rows.append([design[name], cost, *against * (len(table) > 1), lost])
+    cost = "Expected cost" if expected else "Realized cost" if len(results.views) > 1 else "Cost"
+    headings = [cost, *[f"Above {baseline}", "95% interval"] * (len(table) > 1)]
+    return Table(["Design", *(f"{text} ({results.currency})" for text in headings), "Lost load (MWh)"], rows)
+
+
+def present(results: Results, *columns: str) -> list[str]:
+    """Those of the summary's columns that were stored, and that are not all zero."""
+    summary = results.summary
+    return [column for column in columns if column in summary and summary[column].abs().max() >= CENT]
 
 
 def floors(results: Results) -> Table:
-    design, digits = cells(results), _digits(results)
-    header = ["Design", *(f"{floor.title()} ($)" for floor in results.costs.columns), "Spill (MWh)"]
-    spill = results.summary["spill_mwh"]
+    design, summary = cells(results), results.summary
+    costs = ["energy", "reserve", "balancing", *present(results, "redispatch"), "total"]
+    costs += present(results, "penalty", "drawdown")
+    titles = {"redispatch": "of which redispatch", "make_whole": "Make-whole paid"}
+    columns = {
+        key: (f"{titles.get(key, key.title())} ({results.currency})", _digits(results))
+        for key in costs + present(results, "make_whole")
+    }
+    columns["spill_mwh"] = "Spill (MWh)", 1
+    columns |= dict.fromkeys(present(results, "emissions_t"), ("Emissions (t)", 0))
     rows: list[list[str | Design]] = [
-        [design[name], *(number(cost, digits) for cost in row), number(spill[name], 1)]
-        for name, row in results.costs.iterrows()
+        [design[name], *(number(row[key], digits) for key, (_, digits) in columns.items())]
+        for name, row in summary.iterrows()
     ]
-    return Table(header, rows)
+    return Table(["Design", *(title for title, _ in columns.values())], rows)
 
 
-def gains(results: Results) -> Table:
-    table, digits = named_gains(results, None, ("kind", "area", "technology")), _digits(results)
-    table = pd.concat([table, table.sum().to_frame("All together").T])
+def gains(results: Results, baseline: str | None = None, expected: bool = False) -> Table:
+    table = named_gains(results, baseline, ("kind", "area", "technology"), expected)
+    table, digits = pd.concat([table, table.sum().to_frame("All together").T]), _digits(results)
     rows = [[name, *(number(gain, digits, sign="+") for gain in row)] for name, row in table.iterrows()]
-    return Table(["Gain ($)", *map(cells(results).__getitem__, table.columns)], rows)
+    return Table([f"Gain ({results.currency})", *map(cells(results).__getitem__, table.columns)], rows)
+
+
+def welfare(results: Results, baseline: str | None = None, expected: bool = False) -> Table:
+    design, digits = cells(results), _digits(results)
+    rows: list[list[str | Design]] = []
+    for name, table in known_welfare(results, baseline, expected).groupby("design", sort=False):
+        for area, row in [*table.droplevel("design").iterrows(), ("All areas", table.sum())]:
+            rows.append([design[name], area, *(number(gain, digits, sign="+") for gain in row)])
+    titles = [f"{title} ({results.currency})" for title in WELFARE_TITLES.values()]
+    return Table(["Design", "Area", *titles], rows, left=2)
+
+
+def prices(results: Results) -> Table:
+    window, design, areas = Window(results), cells(results), list(results.network.areas)
+    means = window.overall(area_prices(window, areas))
+    rows: list[list[str | Design]] = [
+        [area, design[name], *(number(price, 2) for price in means[:, d, a])]
+        for a, area in enumerate(areas)
+        for d, name in enumerate(window.designs)
+    ]
+    titles = [f"{title} ({results.currency}/{unit})" for title, unit in PRICES.items()]
+    return Table(["Area", "Design", *titles], rows, left=2)
 
 
 def tie_use(results: Results) -> pd.DataFrame:

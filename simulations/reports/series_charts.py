@@ -4,16 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tieline.networks.network import Floats
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.reports import style
 from tieline.simulations.reports.time_series import Window, row_labels
 from tieline.simulations.results.results import Results
 
 Names = str | Sequence[str] | None
-MOST_AREAS = 3
-PRICES = ("Day-ahead\n($/MWh)", "Balancing\n($/MWh)", "Up reserve\n($/MW)", "Down reserve\n($/MW)")
+MOST_COLUMNS, MOST_AREAS = 4, 12
+PRICES = {"Day-ahead": "MWh", "Balancing": "MWh", "Up reserve": "MW", "Down reserve": "MW"}
 SPIKE = 100.0
 
 
@@ -58,47 +60,67 @@ def prices(
     hours: range | None = None,
     episode: int | None = None,
 ) -> Figure:
-    """Day-ahead, balancing and reserve prices, a column an area. An area's is the mean of its buses'.
+    """Day-ahead, balancing and reserve prices of each area. An area's is the mean of its buses'.
 
-    By default every area if there are up to three, and otherwise the mean of all.
+    Of more than twelve areas, those with the most load are shown by default.
     """
-    window, known = Window(results, designs, hours, episode), results.network.areas
-    chosen = list(dict.fromkeys([areas] if isinstance(areas, str) else areas or known))
-    for area in set(chosen) - set(known):
-        raise InputError(f"areas: no area {area!r} here{suggestion(str(area), known)}")
-    pooled = not areas and len(known) > MOST_AREAS
-    column = dict.fromkeys(known, 0) if pooled else {area: k for k, area in enumerate(chosen)}
-
-    def mean(table: str, price: list[str], groups: np.ndarray) -> np.ndarray:
-        return window.means(table, price, groups) / np.bincount(groups[groups >= 0])[:, None]
-
-    buses = np.array([column.get(area, -1) for area in row_labels(results, "buses", ["area"])["area"]])
-    rows = row_labels(results, "reserves", ["area", "direction"]).to_numpy()
-    sides = np.array([2 * column[area] + (way == "down") if area in column else -1 for area, way in rows])
-    reserve = mean("reserves", ["price"], sides)[0]
-    energy = mean("buses", ["day_ahead_price", "balancing_price"], buses)
-    titles = [f"Mean of {len(known)} areas"] if pooled else [f"Area {style.short(area)}" for area in chosen]
-
-    _, axes = style.panels(4, len(titles), height=5.4, sharex=True, sharey="row")
-    for row, label, values in zip(axes, PRICES, (*energy, reserve[:, ::2], reserve[:, 1::2]), strict=True):
+    window, grid = Window(results, designs, hours, episode), results.network
+    chosen = list(dict.fromkeys([areas] if isinstance(areas, str) else areas or _largest_areas(window)))
+    for area in set(chosen) - set(grid.areas):
+        raise InputError(f"areas: no area {area!r} here{suggestion(str(area), grid.areas)}")
+    is_across = len(chosen) <= MOST_COLUMNS
+    if is_across:
+        _, axes = style.panels(len(PRICES), len(chosen), height=5.4, sharex=True, sharey="row")
+    else:
+        _, axes = style.panels(len(chosen), len(PRICES), height=1 + len(chosen), sharex=True, sharey="col")
+    by_price = axes if is_across else axes.T
+    for row, (title, unit), values in zip(by_price, PRICES.items(), area_prices(window, chosen), strict=True):
         for k, panel in enumerate(row):
             for design, series in zip(window.designs, values[:, k], strict=True):
                 window.design_line(panel, design, series, linewidth=0.9)
-        finite = np.abs(values[np.isfinite(values)])
-        if finite.size and finite.max() > 4 * SPIKE and np.median(finite) < SPIKE:
-            row[0].set_yscale("symlog", linthresh=SPIKE, linscale=2)
-            ticks = [0, SPIKE / 2, *(SPIKE * 10 ** np.arange(6))]
-            low, high = np.nanmin(values), np.nanmax(values)
-            row[0].set_yticks(
-                sorted({t for tick in ticks for t in (tick, -tick) if low - 1 <= t <= 1.5 * high})
-            )
-            row[0].set_ylim(min(1.2 * low, 0) - 5, max(1.5 * high, SPIKE))
-            row[0].minorticks_off()
-            label = label.replace(")", f",\nlog above {SPIKE:g})")
-        row[0].set_ylabel(label)
-    for panel, title, buses_in in zip(axes[0], titles, np.bincount(buses[buses >= 0]), strict=True):
-        panel.set_title(title + f" ({buses_in:,} buses averaged)" * int(buses_in > 1))
+        scale = f",\nlog above {SPIKE:g}" * tame_spikes(row[0], values)
+        (row[0].set_ylabel if is_across else row[0].set_title)(f"{title}\n({results.currency}/{unit}{scale})")
+    for panel, area in zip(by_price[0], chosen, strict=True):
+        count = sum(bus.area == area for bus in grid.buses)
+        title = f"Area {style.short(area, 20)}" + f"\n(mean of {count:,} buses)" * (count > 1)
+        (panel.set_title if is_across else panel.set_ylabel)(title, fontsize=9 if is_across else 8)
     return window.finish(axes)
+
+
+def area_prices(window: Window, areas: Sequence[str]) -> Floats:
+    """By each of `PRICES`, design, area and step."""
+
+    def mean(table: str, price: list[str], groups: np.ndarray) -> Floats:
+        return window.means(table, price, groups) / np.bincount(groups[groups >= 0])[:, None]
+
+    place = {area: k for k, area in enumerate(areas)}
+    buses = np.array([place.get(area, -1) for area in row_labels(window.results, "buses", ["area"])["area"]])
+    rows = row_labels(window.results, "reserves", ["area", "direction"]).to_numpy()
+    sides = np.array([2 * place[area] + (way == "down") if area in place else -1 for area, way in rows])
+    reserve = mean("reserves", ["price"], sides)[0]
+    energy = mean("buses", ["day_ahead_price", "balancing_price"], buses)
+    return np.array([*energy, reserve[:, ::2], reserve[:, 1::2]])
+
+
+def _largest_areas(window: Window) -> list[str]:
+    grid = window.results.network
+    if len(grid.areas) <= MOST_AREAS:
+        return list(grid.areas)
+    load = window.means("buses", ["load_mw"], grid.bus_area).sum(axis=(0, 1, 3))
+    return [grid.areas[k] for k in np.sort(np.argsort(-load, kind="stable")[:MOST_AREAS])]
+
+
+def tame_spikes(panel: Axes, prices: Floats) -> bool:
+    """Make the axis logarithmic above `SPIKE` if a few prices would flatten the rest, and say if so."""
+    finite = np.abs(prices[np.isfinite(prices)])
+    if not (finite.size and finite.max() > 4 * SPIKE and np.median(finite) < SPIKE):
+        return False
+    panel.set_yscale("symlog", linthresh=SPIKE, linscale=2)
+    ticks, low, high = [0, SPIKE / 2, *(SPIKE * 10 ** np.arange(6))], np.nanmin(prices), np.nanmax(prices)
+    panel.set_yticks(sorted({t for tick in ticks for t in (tick, -tick) if low - 1 <= t <= 1.5 * high}))
+    panel.set_ylim(min(1.2 * low, 0) - 5, max(1.5 * high, SPIKE))
+    panel.minorticks_off()
+    return True
 
 
 @style.styled

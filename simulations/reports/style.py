@@ -142,13 +142,13 @@ def with_commas(axis: Axis) -> None:
     )
 
 
-def money_unit(values: Any) -> tuple[float, str]:
-    """The divisor and the name of a unit in which these dollars are short numbers."""
+def money_unit(values: Any, currency: str = "$") -> tuple[float, str]:
+    """The divisor and the name of a unit in which these sums are short numbers."""
     largest = np.nanmax(np.abs(np.asarray(values, float)), initial=0.0)
-    for size, name in ((1e9, "billion $"), (1e6, "million $"), (1e3, "thousand $")):
+    for size, name in ((1e9, "billion"), (1e6, "million"), (1e3, "thousand")):
         if largest >= 10 * size:
-            return size, name
-    return 1.0, "$"
+            return size, f"{name} {currency}"
+    return 1.0, currency
 
 
 def name_rows(axes: Axes, labels: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from tieline.networks import Bus, Line, Network
 from tieline.simulations.errors import InputError, suggestion
-from tieline.simulations.results.comparison import ACCOUNT, Comparison
+from tieline.simulations.results.comparison import ACCOUNT, NO_EXPECTATION, Comparison
 from tieline.simulations.results.measures import CHARGES, COSTS, FLOORS, REPLICATE_COLUMNS
 from tieline.simulations.results.statistics import difference_table, replicated_interval, total_interval
 
@@ -92,7 +92,7 @@ class Results(Comparison):
         return self._read("agent_reports")
 
     @cached_property
-    def network(self) -> Network:
+    def network(self) -> Network:  # type: ignore[override]
         """The grid that was simulated."""
         grid = self.info["network"]
         return Network([Bus(**bus) for bus in grid["buses"]], [Line(**line) for line in grid["lines"]])
@@ -110,6 +110,16 @@ class Results(Comparison):
         """The ranking to read first: `expected` with drawn wind, and `realized` with actual wind or load."""
         is_actual = self.info["actual_wind"] or self.info.get("actual_load")
         return "expected" if self.has_expectation and not is_actual else "realized"
+
+    @cached_property
+    def views(self) -> tuple[str, ...]:
+        """Where nothing is uncertain, the expected ranking is the realized one, and is left out."""
+        if not self.has_expectation or not (
+            self.hourly_values("total_deviation").any()
+            or (self.hourly_values("total") != self.hourly_values("expected_total")).any()
+        ):
+            return ("realized",)
+        return ("expected", "realized") if self.lead == "expected" else ("realized", "expected")
 
     def hourly_values(self, column: str) -> np.ndarray:
         """By design, episode and hour. `full_cost` adds the charges, where they were stored."""
@@ -149,6 +159,10 @@ class Results(Comparison):
         assert total is not None
         return (total / self.info["episodes"]).reset_index()
 
+    def _load_by_area(self) -> pd.Series:
+        pieces = self.pieces("buses", ["area", "load_mw"])
+        return pd.concat(p.to_pandas().groupby("area")["load_mw"].sum() for p in pieces).groupby("area").sum()
+
     def _difference(self, design: str, baseline: str) -> tuple[float, float, float]:
         totals, names = self.hourly_values("full_cost"), self.info["designs"]
         return total_interval(totals[names.index(design)] - totals[names.index(baseline)])
@@ -156,7 +170,7 @@ class Results(Comparison):
     def replicate_costs(self) -> np.ndarray:
         """The expected full cost by design, episode, hour and replicate."""
         if not self.has_expectation:
-            raise InputError("these results have no expectation; run them with expectation.draws above 0")
+            raise InputError(NO_EXPECTATION)
         return (
             np.stack(list(map(self.hourly_values, REPLICATE_COLUMNS)), axis=-1)
             + self.hourly_values("drawdown")[..., None]

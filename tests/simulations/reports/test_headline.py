@@ -27,7 +27,8 @@ def made(totals, *, bounds=(), lost=None, short=None, actual_wind=False):
                 "shortfall_mw": (short or {}).get(design, 0),
             }
             given["total"] = np.ravel(total)
-            yield pa.table({column: np.zeros(episodes * hours) + given.get(column, 0) for column in columns})
+            names = columns or ["total"]
+            yield pa.table({column: np.zeros(episodes * hours) + given.get(column, 0) for column in names})
 
     return Results(info, pieces)
 

@@ -118,7 +118,7 @@ def test_many_tie_lines_one_of_them_unrated(tmp_path):
         ["100.0", "0.0", "15.0"],
     ]
     text = write_report(results, tmp_path / "page.html").read_text("utf-8")
-    for words in ("busiest 6 of the 7", "grey is a share of an unrated line", "Mean of 8 areas"):
+    for words in ("busiest 6 of the 7", "grey is a share of an unrated line", "Area A7"):
         assert words in text
     assert "l7 (MW)" in text
     assert "l1 (MW)" not in text
