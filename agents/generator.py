@@ -1,6 +1,6 @@
 """A dispatchable unit."""
 
-from math import inf
+from math import inf, isnan, nan
 from typing import Any
 
 import mesa
@@ -10,20 +10,28 @@ from tieline.markets import Offer
 from tieline.markets.offers import convex
 
 OUT_OF_SERVICE = Offer()
+LONG_HOURS = 10**6
 
 
 class GeneratorAgent(Participant):
-    """Its range narrows to what is available, and to what it can ramp to from its last output."""
+    """Its range narrows to what is available and, hour by hour, to what it can ramp to from its last output.
+
+    Attributes:
+        hours_on: where hours clear together, how long it has been on, or minus how long off; NaN if unknown.
+    """
 
     def __init__(self, model: mesa.Model, asset: Any) -> None:
         super().__init__(model, asset)
-        self._ramp_mw = asset.ramp_mw_per_hour
+        self._ramp_mw = None if model.plans_ahead else asset.ramp_mw_per_hour
+        self._may_stop = model.plans_ahead and asset.minimum_on_mw is not None
+        self._no_load_cost = asset.no_load_cost * model.plans_ahead
+        self.hours_on: float = asset.initial_hours or (LONG_HOURS if asset.initial_mw else nan)
         self._offer = OUT_OF_SERVICE
         self._made_for: tuple[Any, ...] = ()
 
     def costs(self) -> Offer:
         low, high = -inf, self.available_mw
-        if high == 0:
+        if (high < self._least_mw() - 1e-9 and not self.asset.must_run) if self._may_stop else high == 0:
             return OUT_OF_SERVICE
         if self._ramp_mw is not None and (last := self.result) is not None:
             low = last.output_mw - self._ramp_mw
@@ -33,25 +41,31 @@ class GeneratorAgent(Participant):
             self._offer = self._curve().limited(low_mw=max(low, self._least_mw()), high_mw=high)
         return self._offer
 
+    def switch(self, is_on: bool) -> None:
+        """Count an hour on or off."""
+        sign = 1 if is_on else -1
+        before = sign * LONG_HOURS if isnan(self.hours_on) else self.hours_on
+        self.hours_on = before + sign if before * sign > 0 else sign
+
     def _least_mw(self) -> float:
-        """A unit that can be switched off has its hourly minimum only while it is on."""
-        if self.asset.minimum_on_mw is not None:
-            return self.asset.minimum_mw
-        return max(self.series.get("minimum_mw", -inf), self.asset.minimum_mw)
+        asset, hourly = self.asset, self.series.get("minimum_mw", -inf)
+        if asset.minimum_on_mw is None:
+            return max(hourly, asset.minimum_mw)
+        return max(hourly, asset.minimum_on_mw) if self._may_stop else asset.minimum_mw
 
     def _curve(self) -> Offer:
-        """Its costs from `minimum_mw` up, at this hour's prices."""
+        """Its costs at this hour's prices."""
         asset = self.asset
         extra = self.now("price") - asset.price + self.series.get("fuel_cost", 0.0)
         start, price = asset.blocks_start_mw, asset.price + extra
         blocks = [
             (mw, own + extra) for mw, own in asset.blocks or ((asset.capacity_mw - start, asset.price),)
         ]
-        if start > asset.minimum_mw:
-            blocks = convex([(start - asset.minimum_mw, price), *blocks])
+        if start > asset.minimum_mw and not self._may_stop:
+            blocks, start = convex([(start - asset.minimum_mw, price), *blocks]), asset.minimum_mw
         return Offer(
             blocks=tuple(blocks),
-            minimum_mw=asset.minimum_mw,
-            minimum_cost=asset.fixed_cost + price * asset.minimum_mw,
+            minimum_mw=start,
+            minimum_cost=asset.fixed_cost + self._no_load_cost + price * start,
             **self.reserve_terms(),
         )

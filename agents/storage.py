@@ -15,9 +15,12 @@ VALUE_SWING = 0.2
 
 
 class StorageAgent(Participant):
-    """It offers one net output, so it never charges and discharges at once.
+    """Hour by hour, it offers what its charge allows for a whole hour. Otherwise it offers all its power.
 
-    Its range is what the charge allows for a whole hour, and reserve must fit inside that range.
+    Attributes:
+        stored_mwh: its level.
+        end_mwh: the least level at the end of a day; None until the auction has chosen that of a cycle.
+        waste_mwh: what the day's plan lets go in this hour.
     """
 
     shapes_price_forecast = False
@@ -25,26 +28,48 @@ class StorageAgent(Participant):
     def __init__(self, model: mesa.Model, asset: Any) -> None:
         super().__init__(model, asset)
         self.stored_mwh: float = asset.initial_share * asset.energy_mwh
+        end_share = (
+            asset.initial_share * (asset.energy_value is None) if asset.end_share is None else asset.end_share
+        )
+        self.end_mwh: float | None = None if asset.cyclic else end_share * asset.energy_mwh
+        self.waste_mwh = 0.0
+        self._charge_mw = asset.power_mw if asset.charge_mw is None else asset.charge_mw
         self._prices: list[float] = []
 
     def costs(self) -> Offer:
         asset = self.asset
-        charge_mw = asset.power_mw if asset.charge_mw is None else asset.charge_mw
-        charge = min(charge_mw, max(asset.energy_mwh - self._at_hand_mwh(), 0.0) / asset.charge_efficiency)
-        discharge = min(asset.power_mw, max(self._at_hand_mwh(), 0.0) * asset.discharge_efficiency)
-        blocks = (charge, 0.0), (discharge, asset.wear_cost)
+        low, high = (-self._charge_mw, asset.power_mw) if self.model.plans_ahead else self.range_mw()
         kind = Curve if asset.wear_cost < 0 else Offer
-        return kind(blocks=blocks, minimum_mw=-charge, **self.reserve_terms()).limited()
+        return kind(
+            blocks=((-low, 0.0), (high, asset.wear_cost)), minimum_mw=low, **self.reserve_terms()
+        ).limited()
+
+    def range_mw(self) -> tuple[float, float]:
+        """The least and the most output that its charge allows for this whole hour."""
+        asset, level = self.asset, self._at_hand_mwh()
+        charge = max(asset.energy_mwh - level + self.waste_mwh, 0.0) / asset.charge_efficiency
+        return -min(self._charge_mw, charge), min(
+            asset.power_mw, max(level, 0.0) * asset.discharge_efficiency
+        )
 
     def truthful_offer(self, gate: Gate) -> Offer:
         """Buys below, and sells above, what a stored MWh is worth to it."""
-        asset, costs = self.asset, self.costs()
+        asset, costs, plans_ahead = self.asset, self.costs(), self.model.plans_ahead
         value = asset.energy_value
-        if value is None:
-            value = fmean(self._prices) if self._prices else gate.expected_price(self)
-        value += abs(value) * VALUE_SWING * (0.5 - self.stored_mwh / asset.energy_mwh)
+        if value is None and self._prices:
+            value = fmean(self._prices)
+        elif value is None:
+            value = (
+                float(self.model.public_price()[self.bus_index]) if plans_ahead else gate.expected_price(self)
+            )
+        if plans_ahead:
+            value = max(value, 0.0)
+        else:
+            value += abs(value) * VALUE_SWING * (0.5 - self.stored_mwh / asset.energy_mwh)
         ask = value / asset.discharge_efficiency + asset.wear_cost
-        bid = min(value * asset.charge_efficiency, ask)
+        bid = value * asset.charge_efficiency
+        if not (plans_ahead and asset.wear_cost < 0):
+            bid = min(bid, ask)
         (charge, _), (discharge, _) = costs.blocks
         return costs.replace(blocks=((charge, bid), (discharge, ask)), minimum_cost=-charge * bid)
 
@@ -54,7 +79,7 @@ class StorageAgent(Participant):
         taken = (
             output_mw / asset.discharge_efficiency if output_mw > 0 else output_mw * asset.charge_efficiency
         )
-        return min(self._at_hand_mwh() - taken, asset.energy_mwh)
+        return min(max(self._at_hand_mwh() - taken - self.waste_mwh, 0.0), asset.energy_mwh)
 
     def _at_hand_mwh(self) -> float:
         return self.stored_mwh * (1 - self.asset.loss_per_hour) + self.now("inflow_mw")

@@ -1,7 +1,7 @@
 """The Pyomo model that a design's formulation fills in."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tieline.markets.conditions import Conditions
@@ -21,6 +21,18 @@ class Data:
     offers: Offers
     given: Mapping[str, Any]
 
+    @property
+    def layout_key(self) -> Any:
+        return self.offers.layout.key
+
+
+@dataclass
+class Shared:
+    """What the hours of a day's model have in common: their number, and the models of their scenarios."""
+
+    hours: int
+    scenario_models: dict[Any, Model] = field(default_factory=dict)
+
 
 class Auction(Model):
     """A linear Pyomo model that is built once and solved every hour with new numbers.
@@ -33,11 +45,13 @@ class Auction(Model):
         layout: which blocks each unit has, and which units offer reserve.
     """
 
-    def __init__(self, data: Data, *, name: str, decompose: bool) -> None:
+    def __init__(self, data: Data, *, name: str, decompose: bool, day: Shared | None = None) -> None:
         super().__init__(data, name=name)
         self.network, self.rules = data.market.network, data.market.rules
         self.fleet, self.layout = data.offers.fleet, data.offers.layout
-        self.decompose, self.shares_reserve = decompose, False
+        self.title, self.decompose, self.shares_reserve, self.day = name, decompose, False, day
+        self.switched = [i for i, terms in enumerate(self.fleet.terms) if terms.switching] if day else []
+        """The units that are on or off in this model."""
 
     @property
     def scenario_cost(self) -> Any:

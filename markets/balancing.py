@@ -27,10 +27,11 @@ def balance(
     """`price` replaces the duals when the design has already priced this very outcome."""
 
     def solve(terms: Terms) -> Answer:
-        return Answer(*engine.solve(balancing, Data(hour, schedule.offers, terms)))
+        optimum = engine.solve(balancing, data := Data(hour, schedule.offers, terms))
+        return Answer(optimum, optimum.compiled.model, data)
 
     terms = _terms(schedule, realization)
-    answer = solve(terms)
+    answer = hour.answers[balancing] = solve(terms)
     block = _blocks(engine, answer.value)
     if price is None and engine.rules.activation == "imbalance":
         price = _price_of_moves(schedule, terms, block, answer.value, lambda own: solve(own).dual("balance"))
@@ -100,7 +101,10 @@ def room_used(engine: Engine, hour: Conditions, schedule: Schedule) -> Floats:
 
 def _terms(schedule: Schedule, realization: Realization) -> Terms:
     offers, reserves, output = schedule.offers, schedule.reserves, schedule.output_mw
-    blocks = offers.fill(np.array([output - reserves.down_mw, output + reserves.up_mw, output]))
+    outputs = np.array([output - reserves.down_mw, output + reserves.up_mw, output])
+    if schedule.plan is not None:
+        outputs = outputs.clip(schedule.plan.low_mw, schedule.plan.high_mw)
+    blocks = offers.fill(outputs)
     return balancing_terms(offers, offers.minimum_mw, blocks, realization) | {
         "planned_flow_mw": schedule.flow_mw
     }

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tieline.markets.outcomes import Schedule
 from tieline.markets.solving.integer import Effort
 from tieline.networks import Network
 from tieline.networks.network import Floats, Indices, Mask
@@ -72,6 +73,7 @@ class Rules:
     reserve_shortfall_price: float
     activation: str = "economic"
     reserve_transit: bool = False
+    ramps_hold_both_hours: bool = True
     solver: str | None = None
     effort: Effort = field(default_factory=Effort)
 
@@ -85,7 +87,18 @@ class Conditions:
         self.reserve_shortfall_price = rules.reserve_shortfall_price
         self.hour, self.load_mw = statement.hour, statement.load_mw
         self.capacity_mw, self.reserve_shares = statement.capacity_mw, statement.shares
-        self.reserve_share = statement.shares[:, FORWARD]
+        self.answers: dict[Any, Any] = {}
+        """The last answer to each formulation, in the order in which they were first solved."""
+        self.planned: Schedule | None = None
+        """The energy schedule that the last gate was told of."""
+
+    @property
+    def reserve_share(self) -> Floats:
+        return self.reserve_shares[:, FORWARD]
+
+    @reserve_share.setter
+    def reserve_share(self, share: Floats) -> None:
+        self.reserve_shares = np.column_stack([share, share])
 
     @property
     def system_requirement_mw(self) -> Floats:

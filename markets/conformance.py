@@ -56,6 +56,8 @@ class Conformance:
         fleet, reserves = schedule.offers.fleet, schedule.reserves
         low = (schedule.output_mw - reserves.down_mw) * ~realization.tripped
         high = (schedule.output_mw + reserves.up_mw) * ~realization.tripped
+        if schedule.plan is not None:
+            low, high = (mw.clip(schedule.plan.low_mw, schedule.plan.high_mw) for mw in (low, high))
         low[fleet.is_farm], high[fleet.is_farm] = 0.0, realization.wind_mw
         outside = np.maximum(dispatch.output_mw - high, low - dispatch.output_mw)
         yield from _over(outside, fleet.names, "real-time output is outside the reserve or the wind of")

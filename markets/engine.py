@@ -9,6 +9,8 @@ import numpy as np
 from tieline.markets.auction import Auction, Data, Formulation, build
 from tieline.markets.baked_values import baked_values
 from tieline.markets.conditions import Rules
+from tieline.markets.days.building import build_day
+from tieline.markets.days.data import DayData
 from tieline.markets.errors import MarketError
 from tieline.markets.outcomes import Shortfall
 from tieline.markets.solving.batch import Batch
@@ -27,6 +29,7 @@ class Answer:
 
     def __init__(self, optimum: Optimum, model: Auction, data: Data) -> None:
         self.optimum, self.model, self.data = optimum, model, data
+        self.prefix = f"{model.name}." if model.day else ""
 
     def value(self, variable: str) -> Floats:
         """A variable's values, flat, in the order of its index."""
@@ -37,7 +40,8 @@ class Answer:
         return self.optimum.duals[self._find(self.optimum.compiled.rows, constraint, "constraint")]
 
     def has(self, name: str) -> bool:
-        return name in self.optimum.compiled.columns or name in self.optimum.compiled.rows
+        compiled, name = self.optimum.compiled, self.prefix + name
+        return name in compiled.columns or name in compiled.rows
 
     def input(self, name: str) -> Floats:
         return np.array(self.model.declared.inputs[name].read(self.data), float)
@@ -54,9 +58,10 @@ class Answer:
         )
 
     def _find(self, spans: dict[str, slice], name: str, kind: str) -> slice:
-        if name not in spans:
-            raise MarketError(f"the auction has no {kind} {name!r}; it has {', '.join(spans)}")
-        return spans[name]
+        if (span := spans.get(self.prefix + name)) is None:
+            own = [key.removeprefix(self.prefix) for key in spans if key.startswith(self.prefix)]
+            raise MarketError(f"the auction has no {kind} {name!r}; it has {', '.join(own)}")
+        return span
 
 
 class Engine:
@@ -67,7 +72,7 @@ class Engine:
         self.programs: OrderedDict[Any, Program] = OrderedDict()
         self._batches: dict[Any, Batch] = {}
         self._baked: dict[Any, dict[str, Any]] = {}
-        self.log: dict[Formulation, tuple[Data, bool]] | None = None
+        self.log: dict[Any, tuple[Any, bool]] | None = None
         """If set, it keeps each formulation's last data, and whether that needed shortfalls."""
 
     def reset(self) -> None:
@@ -77,7 +82,8 @@ class Engine:
         for batch in self._batches.values():
             batch.reset()
 
-    def solve(self, formulation: Formulation, data: Data) -> tuple[Optimum, Auction, Data]:
+    def solve(self, formulation: Any, data: Data | DayData) -> Optimum:
+        """For a day, `formulation` is a tuple of its hours'."""
         try:
             optimum = self._program(formulation, data, decompose=self.rules.solver is None).solve(data)
         except NeedsWholeModel:
@@ -85,7 +91,7 @@ class Engine:
         if self.log is not None:
             self.log.pop(formulation, None)
             self.log[formulation] = data, optimum.has_shortfalls
-        return optimum, optimum.compiled.model, data
+        return optimum
 
     def batch(self, formulation: Formulation, data: Data, purpose: str) -> Batch:
         """Each `purpose` has its own, so that one's use cannot change another's last digits."""
@@ -96,8 +102,8 @@ class Engine:
                 del self._batches[next(iter(self._batches))]
         return self._batches[key]
 
-    def _program(self, formulation: Formulation, data: Data, *, decompose: bool) -> Program:
-        key = formulation, data.offers.layout.key, decompose
+    def _program(self, formulation: Any, data: Data | DayData, *, decompose: bool) -> Program:
+        key = formulation, data.layout_key, decompose
         program = self.programs.get(key)
         if program is None:
             program = self.programs[key] = self._compile(formulation, data, decompose=decompose)
@@ -107,21 +113,23 @@ class Engine:
                 self._baked.pop(self.programs.popitem(last=False)[0], None)
         elif self._baked and key in self._baked:
             self._check_baked(key, program, data)
-        if not data.given.keys() <= (known := program.model.declared.arguments):
-            unknown, own = sorted(data.given.keys() - known), sorted(name for name in known if name[0] != "_")
-            raise MarketError(f"{program.model.name} has no input {unknown[0]!r}; expected one of {own}")
+        if isinstance(data, DayData):
+            for model, hour in zip(program.model.hours, data.hours, strict=True):
+                _check_arguments(model, hour)
+        else:
+            _check_arguments(program.model, data)
         return program
 
-    def _compile(self, formulation: Formulation, data: Data, *, decompose: bool) -> Program:
+    def _compile(self, formulation: Any, data: Data | DayData, *, decompose: bool) -> Program:
         try:
-            model = build(formulation, data, decompose=decompose)
+            model = _build(formulation, data, decompose=decompose)
         except NeedsWholeModel:
-            model = build(formulation, data, decompose=False)
+            model = _build(formulation, data, decompose=False)
         if self.rules.solver is not None:
             return ReferenceProgram(model, self.rules.effort, self.rules.solver)
         return (DecomposedProgram if model.declared.stages else Program)(model, self.rules.effort)
 
-    def _check_baked(self, key: Any, program: Program, data: Data) -> None:
+    def _check_baked(self, key: Any, program: Program, data: Data | DayData) -> None:
         """If something that the formulation may have read has changed, build it again and compare."""
         formulation, _, decompose = key
         before, now = self._baked[key], _baked(formulation, program.model)
@@ -137,14 +145,26 @@ class Engine:
         self._baked[key] = _baked(formulation, program.model)
 
 
-def plain_model(formulation: Formulation, data: Data, *, shortfalls: bool) -> Model:
+def plain_model(formulation: Any, data: Data | DayData, *, shortfalls: bool) -> Model:
     """The whole Pyomo model, with this solve's numbers in it."""
-    model = build(formulation, data, decompose=False)
+    model = _build(formulation, data, decompose=False)
     compiled = Compiled(model)
     compiled.set_params(compiled.read(data))
     for slack in () if shortfalls else model.declared.slacks:
         slack.variable.fix(0.0)
     return model
+
+
+def _build(formulation: Any, data: Data | DayData, *, decompose: bool) -> Model:
+    if isinstance(data, DayData):
+        return build_day(formulation, data, decompose=decompose)
+    return build(formulation, data, decompose=decompose)
+
+
+def _check_arguments(model: Auction, data: Data) -> None:
+    if not data.given.keys() <= (known := model.declared.arguments):
+        unknown, own = sorted(data.given.keys() - known), sorted(name for name in known if name[0] != "_")
+        raise MarketError(f"{model.title} has no input {unknown[0]!r}; expected one of {own}")
 
 
 def _baked(formulation: Formulation, model: Model) -> dict[str, Any]:

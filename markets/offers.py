@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from tieline.markets.errors import OfferError
+from tieline.markets.terms import Terms
 from tieline.networks.network import Floats, Indices, Mask, read_only
 
 
@@ -84,6 +85,14 @@ class Offer:
         )
 
 
+def relaxed(offer: Offer) -> Offer:
+    """For a unit that may be off: the convex hull of that and its offer."""
+    if not offer.minimum_mw:
+        return offer.replace(minimum_cost=0.0)
+    blocks = convex([(offer.minimum_mw, offer.minimum_cost / offer.minimum_mw), *offer.blocks])
+    return offer.replace(blocks=tuple(blocks), minimum_mw=0.0, minimum_cost=0.0)
+
+
 class Curve(Offer):
     """True costs whose prices may fall, as those of a store that is paid to discharge."""
 
@@ -116,6 +125,8 @@ class Fleet:
     is_farm: Mask
     farm_capacity_mw: Floats
     can_trip: Mask
+    terms: tuple[Terms, ...] = ()
+    """Only where hours clear together."""
 
 
 class Layout:
@@ -230,6 +241,9 @@ def _layout(fleet: Fleet, items: Sequence[Offer], at_least: Layout | None) -> La
         fleet.is_farm & ((widths > 1) | (np.array([o.reserve_up_mw for o in items]) > 0))
     ).tolist():
         raise OfferError(f"farm {fleet.names[i]!r} may offer one block and no up reserve; got {items[i]}")
+    if fleet.terms:
+        widths = np.maximum(widths, [terms.blocks for terms in fleet.terms])
+        has_reserve |= [terms.has_reserve for terms in fleet.terms]
     if at_least is not None:
         widths = np.maximum(widths, np.array(at_least.widths, np.intp))
         has_reserve |= np.array(at_least.has_reserve, bool)

@@ -79,11 +79,24 @@ class Market(Conditions):
         """
         if not (energy or reserve):
             raise MarketError("a gate must buy energy, reserve or both")
+        self.planned = schedule or self.planned
         return self._gates(energy, reserve, reserves, schedule)
 
     def solve(self, formulation: Formulation, offers: Offers, /, **inputs: Any) -> Solution:
         """Clear an auction. `formulation` is called once, so pass the same function every hour."""
-        return Solution(*self._engine.solve(formulation, Data(self, offers, inputs)), self._engine)
+        solution = self.answers[formulation] = self._solve(formulation, Data(self, offers, inputs))
+        return solution
+
+    def _solve(self, formulation: Formulation, data: Data) -> Solution:
+        optimum = self._engine.solve(formulation, data)
+        return Solution(optimum, optimum.compiled.model, data, self._engine)
+
+    def alone(self) -> "Market":
+        """For trials and forecasts: a market that clears this hour by itself, whatever the horizon.
+
+        There a unit that may be off offers the convex hull of its costs, and a store bids by its hourly rule.
+        """
+        return self
 
     def expectation(self, schedule: Schedule) -> Expectation:
         """What a schedule would cost, balancing included. It takes about as long as a few solves."""

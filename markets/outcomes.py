@@ -55,6 +55,46 @@ class Reserves:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    """An hour's part in a day that cleared at once. The arrays are by unit.
+
+    Attributes:
+        on, start: 1 or 0; NaN for a unit that is not switched.
+        switching_cost: $ for starting or stopping in this hour.
+        cycled_mw: what a store charges and discharges at once.
+        waste_mwh: what it loses by that, and the inflow that it spills.
+        stored_mwh: its level before the hour.
+        gap: the day's proven distance from the least cost, as a share.
+        make_whole_share: of a loss in this hour, what is paid back so that the day breaks even.
+        low_mw, high_mw: what the unit can really do, once the hour has come.
+    """
+
+    on: Floats
+    start: Floats
+    switching_cost: Floats
+    cycled_mw: Floats
+    waste_mwh: Floats
+    stored_mwh: Floats
+    gap: float
+    make_whole_share: Floats
+    low_mw: Floats
+    high_mw: Floats
+
+    def applied(self, offers: Offers) -> Offers:
+        """The offers of units that are on or off as planned, with what the plan costs in their minimum."""
+        items, terms = list(offers.items), offers.fleet.terms
+        for i in np.flatnonzero(self.on == 0).tolist():
+            blocks = items[i].blocks if (own := terms[i].switching) and own.quick_start else ()
+            items[i] = items[i].replace(blocks=blocks, minimum_mw=0.0, minimum_cost=0.0)
+        extra = self.switching_cost.copy()
+        for i in np.flatnonzero(self.cycled_mw).tolist():
+            extra[i] += self.cycled_mw[i] * (items[i].blocks[1][1] - items[i].blocks[0][1])
+        for i in np.flatnonzero(extra).tolist():
+            items[i] = items[i].replace(minimum_cost=items[i].minimum_cost + float(extra[i]))
+        return offers.updated(items)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Schedule:
     """Everything that is decided before the wind is known.
 
@@ -67,6 +107,7 @@ class Schedule:
         reserved_mw: capacity allocated to reserve, by line and direction (forward, backward).
         scenario_price: $/MWh by scenario and bus, if the design cleared the scenarios too.
         shortfalls: those of the reserves included.
+        plan: where hours clear together. `offers` then hold only what the units that are on can do.
     """
 
     offers: Offers
@@ -77,6 +118,7 @@ class Schedule:
     reserves: Reserves
     reserved_mw: Floats
     scenario_price: Floats | None = None
+    plan: Plan | None = None
     shortfalls: tuple[Shortfall, ...] = ()
 
 

@@ -1,6 +1,7 @@
 """Who pays whom. Money received is positive."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from tieline.markets.outcomes import Dispatch, Reserves, Schedule, line_ends
 from tieline.networks import Network
 from tieline.networks.network import Floats, read_only
 
-ENERGY, RESERVE, BALANCING = 0, 1, 2
+ENERGY, RESERVE, BALANCING, MAKE_WHOLE = range(4)
 Received = tuple[Floats, Floats | float, Floats, Floats | float]
 """$ on one floor: by unit, by area's consumers, by line, and the TSO's."""
 
@@ -69,7 +70,8 @@ class DualPrice(ImbalanceRule):
 class Ledger:
     """One hour's accounts: the units, each area's consumers, the lines, and last the TSO.
 
-    `revenue` and `cost` are by floor (energy, reserve, balancing) and account. Costs are true costs,
+    `revenue` and `cost` are by floor (energy, reserve, balancing, make-whole) and account.
+    Costs are true costs,
     and consumers bear the lost load. Revenues sum to zero, so profits sum to minus the operating cost.
     `surplus_price` and `deficit_price` are the imbalance prices by bus.
     """
@@ -109,14 +111,18 @@ class Settlement:
         bid_planned, bid_delivered = offers.energy_cost(planned), offers.energy_cost(delivered)
         bid_reserve = reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw)
         imbalance = self._imbalance_prices(schedule.price, dispatch.price)
-        floors = (
+        floors = [
             self._energy(schedule, bid_planned),
             self._reserve(reserves, bid_reserve),
             self._balancing(schedule, realization, dispatch, (bid_planned, bid_delivered), imbalance),
-        )
+        ]
+        if schedule.plan is not None:
+            loss = np.maximum(bid_planned + bid_reserve - floors[ENERGY][0] - floors[RESERVE][0], 0.0)
+            paid = schedule.plan.make_whole_share * loss
+            floors.append((paid, 0.0, 0 * reserves.rent, -paid.sum(-1)))
         units, areas = len(offers.fleet.bus), len(network.areas)
         consumers = slice(units, units + areas)
-        revenue, cost = np.zeros((2, *delivered.shape[:-1], 3, self.accounts(offers)))
+        revenue, cost = np.zeros((2, *delivered.shape[:-1], 4, self.accounts(offers)))
         for floor, received in enumerate(floors):
             for accounts, amounts in zip(
                 (slice(units), consumers, slice(units + areas, -1), -1), received, strict=True
@@ -165,6 +171,10 @@ class Settlement:
         curtailed = np.maximum(np.minimum(change, 0.0), -dispatch.spill_mw)
         unordered = offers.fleet.is_farm | realization.tripped
         ordered = np.where(unordered, curtailed, change)
+        if schedule.plan is not None:  # What a store can no longer deliver is its imbalance.
+            possible = schedule.output_mw.clip(schedule.plan.low_mw, schedule.plan.high_mw)
+            ordered = np.where(unordered, curtailed, dispatch.output_mw - possible)
+            bid_planned = offers.energy_cost(possible)
         as_bid = np.where(unordered, 0.0, bid_delivered - bid_planned)
         if curtailed.any():
             as_bid += bid_delivered - offers.energy_cost(dispatch.output_mw - curtailed)
@@ -200,6 +210,27 @@ class Settlement:
 
     def _by_area(self, by_bus: Floats) -> Floats:
         return by_bus @ self.network.in_area
+
+
+def make_whole_shares(schedules: Sequence[Schedule], network: Network) -> Floats:
+    """By unit, the share of its losses that a day's other hours do not cover, at offered costs.
+
+    Only a unit that is switched on and off is made whole.
+    """
+    margins, bus = [], schedules[0].offers.fleet.bus
+    for schedule in schedules:
+        reserves, output = schedule.reserves, schedule.output_mw
+        price = reserves.price[network.bus_area[bus]]
+        earned = (
+            schedule.price[bus] * output + price[:, UP] * reserves.up_mw + price[:, DOWN] * reserves.down_mw
+        )
+        asked = schedule.offers.energy_cost(output) + reserves.offers.reserve_cost(
+            reserves.up_mw, reserves.down_mw
+        )
+        margins.append(earned - asked)
+    lost, uncovered = -np.minimum(margins, 0.0).sum(axis=0), np.maximum(-np.sum(margins, axis=0), 0.0)
+    is_switched = [terms.switching is not None for terms in schedules[0].offers.fleet.terms]
+    return np.divide(uncovered, lost, out=np.zeros(len(bus)), where=lost > 1e-9) * is_switched
 
 
 def _idle_cost(offers: Offers) -> Floats | float:

@@ -11,7 +11,7 @@ from tieline.markets.balancing import room_used
 from tieline.markets.conditions import DOWN, UP
 from tieline.markets.engine import Answer, Engine
 from tieline.markets.errors import MarketError
-from tieline.markets.outcomes import Reserves, Schedule
+from tieline.markets.outcomes import Plan, Reserves, Schedule
 from tieline.markets.solving.program import TOLERANCE_MW, Optimum
 from tieline.networks.network import Floats
 
@@ -22,9 +22,11 @@ PRICE_SETTERS = ("system_requirement", "area_requirement", "band_low")
 class Solution(Answer):
     """Values and duals by component name, and the awards that they amount to."""
 
-    def __init__(self, optimum: Optimum, model: Auction, data: Data, engine: Engine) -> None:
+    def __init__(
+        self, optimum: Optimum, model: Auction, data: Data, engine: Engine, plan: Plan | None = None
+    ) -> None:
         super().__init__(optimum, model, data)
-        self._engine = engine
+        self._engine, self._plan = engine, plan
 
     def reserves(self, *, price: ArrayLike | None = None) -> Reserves:
         """The reserve awards and prices. They are all 0 if the auction bought no reserve.
@@ -52,11 +54,11 @@ class Solution(Answer):
             price = buyer_price = _checked_price(own_price, price.shape)
         elif not any(map(self.has, PRICE_SETTERS)) and awards.max(initial=0.0) > TOLERANCE_MW:
             warnings.warn(
-                f"{self.model.name} buys reserve without the blocks' requirements, so its price is 0; "
+                f"{self.model.title} buys reserve without the blocks' requirements, so its price is 0; "
                 'set one with solution.reserves(price=solution.dual("your_constraint"))',
                 stacklevel=3,
             )
-        energy_floors = ("day-ahead", "scenarios") if self.has("balance") else ()
+        energy_floors = ("day", "day-ahead", "scenarios") if self.has("balance") else ("day",)
         return Reserves(
             offers=offers,
             up_mw=awards[UP],
@@ -92,12 +94,14 @@ class Solution(Answer):
             reserved_mw: line capacity allocated to reserve. By default it is what exchanged reserve
                 needs or, if the auction has scenarios, the most that any of them adds to the flow.
         """
-        market, offers = self.data.market, self.data.offers
+        market = self.data.market
+        offers = self.data.offers if self._plan is None else self._plan.applied(self.data.offers)
         reserves = reserves or self.data.given.get("reserves") or self._reserves(None)
         earlier = [s for s in reserves.shortfalls if not any(s is own for own in self.shortfalls)]
         price, load, scenario_duals = self.dual("balance"), self.input("load_mw"), self._scenario_duals()
         schedule = Schedule(
             offers=offers,
+            plan=self._plan,
             output_mw=offers.output(self.value("block")),
             load_mw=load - self.value("deficit") + self.value("surplus"),
             flow_mw=self.value("flow"),
@@ -122,7 +126,7 @@ class Solution(Answer):
     def _scenario_duals(self) -> Floats | None:
         """Those of the scenarios' balances, by scenario and bus."""
         if self.has("recourse"):
-            return self.optimum.stage_duals[0]["balance"]
+            return self.optimum.stage_duals[f"{self.prefix}recourse"]["balance"]
         if self.has("scenario_costs"):
             return np.array([self.dual(f"scenario[{s}].balance") for s in self.model.scenario])
         return None

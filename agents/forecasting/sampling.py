@@ -30,18 +30,20 @@ class Sample:
 
 
 class Chain:
-    """A process in which each hour follows from the one before. It holds one chunk of hours at a time."""
+    """A process in which each hour follows from the one before. It holds two chunks of hours at a time."""
 
     def __init__(self, extend: Callable[[int, np.ndarray | None], np.ndarray]) -> None:
         self._extend, self._chunk = extend, -1
-        self._values = np.zeros(0)
+        self._before = self._values = np.zeros(0)
 
     def at(self, hour: int) -> np.ndarray:
         chunk, place = divmod(hour, CHUNK_HOURS)
+        if chunk == self._chunk - 1:
+            return self._before[place]
         if chunk < self._chunk:
             self._chunk = -1
         while self._chunk < chunk:
-            self._chunk += 1
+            self._chunk, self._before = self._chunk + 1, self._values
             self._values = self._extend(self._chunk, self._values[-1] if self._chunk else None)
         return self._values[place]
 

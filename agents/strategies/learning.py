@@ -31,7 +31,8 @@ class Learning(Strategy):
             raise ValueError("exploration must be between 0 and 1, and memory 1 or more")
         self.markups, self.exploration, self.memory = sorted(map(float, markups)), exploration, memory
         self._plays, self._profit = [0] * len(markups), [0.0] * len(markups)
-        self._arm: int | None = None
+        self._arms: list[tuple[int, int]] = []
+        """The hours that it has offered for and not yet heard of, each with its choice."""
 
     @property
     def best(self) -> float:
@@ -43,19 +44,20 @@ class Learning(Strategy):
         return next((arm for arm, profit in tried.items() if profit >= max(tried.values()) - 0.01), 0)
 
     def _choose(self, agent: Participant) -> int:
-        if untried := [arm for arm, plays in enumerate(self._plays) if not plays]:
+        chosen = {arm for _, arm in self._arms}
+        if untried := [arm for arm, plays in enumerate(self._plays) if not (plays or arm in chosen)]:
             return 0 if untried[0] == 0 else untried[agent.rng.integers(len(untried))]
         if agent.rng.random() < self.exploration:
             return int(agent.rng.integers(len(self.markups)))
         return self._best_arm()
 
     def offer(self, agent: Participant, gate: Gate) -> Offer:
-        if self._arm is None:
-            self._arm = self._choose(agent)
-        return marked_up(agent.truthful_offer(gate), self.markups[self._arm], 0.0)
+        if gate.hour not in dict(self._arms):
+            self._arms.append((gate.hour, self._choose(agent)))
+        return marked_up(agent.truthful_offer(gate), self.markups[dict(self._arms)[gate.hour]], 0.0)
 
     def learn(self, agent: Participant, result: Result) -> None:
-        if (arm := self._arm) is not None:
+        if self._arms:
+            _, arm = self._arms.pop(0)
             self._plays[arm] += 1
             self._profit[arm] += (result.profit - self._profit[arm]) / min(self._plays[arm], self.memory)
-            self._arm = None

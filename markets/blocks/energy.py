@@ -32,7 +32,7 @@ def energy_offers(m: Auction, *, wind_limit: Literal["offer", "capacity"] = "off
             target=lambda d: d.offers.block_mw[farms],
             rank=0,
         )
-    m.break_ties(m.block, size=lambda d: d.offers.block_mw)
+    _share_blocks(m)
 
 
 def energy_offers_around_reserves(m: Auction) -> None:
@@ -40,7 +40,7 @@ def energy_offers_around_reserves(m: Auction) -> None:
     m.declared.arguments.add("reserves")
     limits = m.input("_block_limits_mw", lambda d: _around(d.offers, d.given["reserves"]))
     _add_blocks(m, limits, None)
-    m.break_ties(m.block, size=lambda d: d.offers.block_mw)
+    _share_blocks(m)
 
 
 def energy_balance(m: Auction) -> None:
@@ -54,20 +54,47 @@ def energy_balance(m: Auction) -> None:
     )
 
 
-def _add_blocks(m: Auction, limits: Any, size: Any) -> None:
+def possible_operation(m: Auction) -> None:
+    """For a day's auction of reserve alone: some output, at no cost, with which each provider can deliver it.
+
+    If energy has cleared already, it is that schedule.
+    """
+    m.switched = [i for i in m.switched if m.layout.has_reserve[i]]
+    _add_blocks(m, m.input("_block_limits_mw", _planned_or_free), None, is_bought=False)
+
+
+def _add_blocks(m: Auction, limits: Any, size: Any, *, is_bought: bool = True) -> None:
     """Blocks between `limits[0]` and `limits[1]`, or else between 0 and `size`."""
-    blocks = range(len(m.layout.owner))
-    price = m.input("_block_price", lambda d: d.offers.block_price)
+    blocks, units = range(len(m.layout.owner)), range(len(m.fleet.names))
     minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
     m.block = pyo.Var(
         blocks, bounds=lambda _, b: (0.0, size[b]) if limits is None else (limits[0, b], limits[1, b])
     )
+    if m.switched:
+        m.running = pyo.Var(m.switched, within=pyo.Binary if is_bought else pyo.UnitInterval)
     m.output = pyo.Expression(
-        range(len(m.fleet.names)),
-        rule=lambda _, i: minimum[i] + sum(m.block[b] for b in m.layout.blocks_of(i)),
+        units, rule=lambda _, i: when_on(m, i, minimum[i]) + sum(m.block[b] for b in m.layout.blocks_of(i))
     )
-    m.energy_cost = pyo.Expression(expr=pyo.quicksum(price[b] * m.block[b] for b in blocks))
-    m.add_cost(m.energy_cost)
+    if is_bought:
+        price = m.input("_block_price", lambda d: d.offers.block_price)
+        m.energy_cost = pyo.Expression(expr=pyo.quicksum(price[b] * m.block[b] for b in blocks))
+        m.add_cost(m.energy_cost)
+    if is_bought and m.day:
+        cost = m.input("_minimum_cost", lambda d: d.offers.minimum_cost)
+        m.add_cost(pyo.quicksum(when_on(m, i, cost[i]) for i in units))
+
+
+def when_on(m: Auction, unit: int, amount: Any) -> Any:
+    return amount * m.running[unit] if m.switched and unit in m.running else amount
+
+
+def _share_blocks(m: Auction) -> None:
+    """Pro rata. A store that the auction schedules stays as near to idle as it can."""
+    idle = np.zeros(len(m.layout.owner))
+    if m.day:
+        idle[[m.layout.first_block[i] for i, terms in enumerate(m.fleet.terms) if terms.store]] = 1.0
+    target = (lambda d: idle * d.offers.block_mw) if idle.any() else 0.0
+    m.break_ties(m.block, size=lambda d: d.offers.block_mw, target=target)
 
 
 def add_imbalance(m: Auction, prefix: str, floor: str) -> tuple[Any, Any]:
@@ -100,6 +127,14 @@ def _up_to_capacity(data: Data) -> Floats:
     size = data.offers.block_mw.copy()
     size[data.offers.layout.farm_blocks] = data.offers.fleet.farm_capacity_mw
     return size
+
+
+def _planned_or_free(data: Data) -> Floats:
+    offers, planned = data.offers, data.market.planned
+    limits = (
+        (0 * offers.block_mw, offers.block_mw) if planned is None else [offers.fill(planned.output_mw)] * 2
+    )
+    return np.array(limits) * np.array(offers.layout.has_reserve)[offers.layout.owner]
 
 
 def _around(offers: Offers, reserves: Reserves) -> tuple[Floats, Floats]:

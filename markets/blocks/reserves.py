@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tieline.markets.auction import Auction, Data
+from tieline.markets.blocks.energy import when_on
 from tieline.markets.conditions import BACKWARD, DOWN, FORWARD, UP
 from tieline.markets.errors import MarketError
 
@@ -35,12 +36,17 @@ def headroom(m: Auction) -> None:
     m.needs("headroom", output="energy_offers", reserve_up="reserve_offers")
     minimum = m.input("_minimum_mw", lambda d: d.offers.minimum_mw)
     maximum = m.input("_maximum_mw", lambda d: d.offers.maximum_mw)
-    m.headroom = pyo.Constraint(
-        [i for i in m.reserve_units if not m.fleet.is_farm[i]],
-        rule=lambda _, i: m.output[i] + m.reserve_up[i] <= maximum[i],
-    )
+
+    def most(i: int) -> Any:
+        switching = m.fleet.terms[i].switching if m.day else None
+        if switching and switching.quick_start:
+            return when_on(m, i, minimum[i]) + maximum[i] - minimum[i]
+        return when_on(m, i, maximum[i])
+
+    units = [i for i in m.reserve_units if not m.fleet.is_farm[i]]
+    m.headroom = pyo.Constraint(units, rule=lambda _, i: m.output[i] + m.reserve_up[i] - most(i) <= 0)
     m.footroom = pyo.Constraint(
-        m.reserve_units, rule=lambda _, i: m.output[i] - m.reserve_down[i] >= minimum[i]
+        m.reserve_units, rule=lambda _, i: m.output[i] - m.reserve_down[i] - when_on(m, i, minimum[i]) >= 0
     )
 
 

@@ -53,6 +53,8 @@ def _bands(m: Auction) -> Links:
     m.band_up = pyo.Constraint(units, rule=lambda _, i: change(m.band_high, i) - m.reserve_up[i] == 0)
     planned = {b: m.block[b] for b in m.block if not m.fleet.is_farm[layout.owner[b]]}
     links = {"low_mw": planned | dict(m.band_low.items()), "high_mw": planned | dict(m.band_high.items())}
+    if m.switched:
+        links["minimum_mw"] = dict(m.running.items())
     ladder = [m.band_low, m.band_high]
     if m.rules.activation == "imbalance":
         links["planned_mw"], ladder = planned, [m.band_low, m.block, m.band_high]
@@ -86,9 +88,8 @@ def _every_scenario(m: Auction, links: Links, deficit: Any, surplus: Any) -> Non
         terms = {name: [given[s, k] for k in range(len(given) // count)] for name, given in inputs.items()}
         for name, variables in links.items():
             for k, variable in variables.items():
-                terms[name][k] = (
-                    terms[name][k] * variable if m.fleet.can_trip[m.layout.owner[k]] else variable
-                )
+                has_factor = name == "minimum_mw" or m.fleet.can_trip[m.layout.owner[k]]
+                terms[name][k] = terms[name][k] * variable if has_factor else variable
         stage.relief = pyo.Var(buses)
         stage.most_deficit = pyo.Constraint(buses, rule=lambda _, n: stage.relief[n] <= deficit[n])
         stage.most_surplus = pyo.Constraint(buses, rule=lambda _, n: -stage.relief[n] <= surplus[n])
@@ -103,10 +104,15 @@ def _every_scenario(m: Auction, links: Links, deficit: Any, surplus: Any) -> Non
 def _by_cuts(m: Auction, links: Links) -> None:
     data = m.declared.data
     flat = [(name, k, variable) for name, variables in links.items() for k, variable in variables.items()]
-    groups = min(len(data.market.scenarios.probability), MOST_GROUPS, max(CUT_ENTRIES // len(flat), 5))
+    hours, models = (m.day.hours, m.day.scenario_models) if m.day else (1, {})
+    if m.layout.key not in models:
+        models[m.layout.key] = build(_one_scenario, _scenario_data(data, 0), decompose=False)
+    groups = min(
+        len(data.market.scenarios.probability), MOST_GROUPS, max(CUT_ENTRIES // max(len(flat), 1) // hours, 5)
+    )
     m.recourse = pyo.Var(range(groups))
     stage = SecondStage(
-        model=build(_one_scenario, _scenario_data(data, 0), decompose=False),
+        model=models[m.layout.key],
         data=_scenario_data,
         links=flat,
         probability=lambda d: d.market.scenarios.probability,

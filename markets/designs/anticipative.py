@@ -41,14 +41,16 @@ class SequentialAnticipative(Design):
         def clear(at: np.ndarray, *, trial: bool) -> Schedule:
             share, required = np.zeros(len(ties)), floor + span * at[count:].reshape(rule.shape)
             share[ties] = at[:count]
-            return clear_in_sequence(market, offers, share, trial=trial, area_requirement_mw=required)
+            return clear_in_sequence(
+                market.alone() if trial else market, offers, share, trial=trial, area_requirement_mw=required
+            )
 
         def cost(at: np.ndarray) -> float:
             return score(market, clear(at, trial=True))
 
         search = Search(cost, point(0.0, rule))
         search.cost(point(market.reserve_share[ties], rule))
-        ideal = _held_by_area(market, offers)
+        ideal = _held_by_area(market.alone(), offers)
         size = np.append(np.full(count, 0.2), 0.1 * max(ideal.max(), rule.max(), 1.0) / span)
         budget = self.trials * len(size) // 4
         for shares in (SMALL_SHARES, LARGE_SHARES):  # Each often has a valley of its own.

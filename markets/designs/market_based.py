@@ -40,7 +40,8 @@ class SequentialMarketBased(Design):
     def clear(self, market: Market) -> Schedule:
         offers, network = market.open_gate(reserve=True), market.network
         price = np.array(
-            self._prices.pop(market.hour - 24, None) or market.solve(energy_only, offers).dual("balance")
+            self._prices.pop(market.hour - 24, None)
+            or market.alone().solve(energy_only, offers).dual("balance")
         )
         spread = np.outer(price[network.to_bus] - price[network.from_bus], (1.0, -1.0))
         reserves = market.solve(

@@ -22,10 +22,10 @@ class SequentialOptimalShare(Design):
         self.steps = steps
 
     def clear(self, market: Market) -> Schedule:
-        offers = market.open_gate(reserve=True)
+        offers, alone = market.open_gate(reserve=True), market.alone()
 
         def cost(share: np.ndarray) -> float:
-            return score(market, clear_in_sequence(market, offers, share, trial=True))
+            return score(alone, clear_in_sequence(alone, offers, share, trial=True))
 
         search = Search(cost, np.zeros(len(market.reserve_share)))
         search.cost(market.reserve_share)

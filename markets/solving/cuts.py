@@ -53,7 +53,7 @@ class Cutter:
 
     def __init__(self, stage: SecondStage, first: Compiled, batch: Batch) -> None:
         self._stage, self._batch, second = stage, batch, batch.compiled
-        self.cost_columns = first.locate(stage.cost)
+        self.name, self.cost_columns = stage.cost.name, first.locate(stage.cost)
         self._linked = np.array([second.spans[name].start + k for name, k, _ in stage.links], np.intp)
         self._sources = first.locate([variable for *_, variable in stage.links])
         self.columns, column = np.unique(self._sources, return_inverse=True)

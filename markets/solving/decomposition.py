@@ -130,5 +130,5 @@ class DecomposedProgram(Program):
         for k, cutter in enumerate(self._cutters):
             self._cuts[k] = [cuts := Cuts.joined(self._cuts[k])]
             own = duals[self._stage_of_cut == k]
-            optimum.stage_duals.append(cutter.duals(cuts[own != 0], own[own != 0]))
+            optimum.stage_duals[cutter.name] = cutter.duals(cuts[own != 0], own[own != 0])
         return optimum

@@ -153,8 +153,8 @@ class Model(pyo.ConcreteModel):
 
 
 @contextmanager
-def building(model: Model) -> Iterator[None]:
-    """Around the code that fills a model in. It then gets its objective."""
+def building(model: Model, *, is_whole: bool = True) -> Iterator[None]:
+    """Around the code that fills a model in. Unless it is to be part of another, it then gets its objective."""
     logger = logging.getLogger("pyomo.core")
     logger.addFilter(_is_no_error)  # Pyomo prints each error that it is about to raise.
     try:
@@ -171,8 +171,9 @@ def building(model: Model) -> Iterator[None]:
         logger.removeFilter(_is_no_error)
     if next(model.component_objects(pyo.Objective), None) is not None:
         raise MarketError(f"formulation {model.name} declares an Objective; use m.add_cost(...) instead")
-    model.objective = pyo.Objective(expr=pyo.quicksum(model.declared.costs))
-    model.declared.data = None
+    if is_whole:
+        model.objective = pyo.Objective(expr=pyo.quicksum(model.declared.costs))
+        model.declared.data = None
 
 
 def _is_no_error(record: logging.LogRecord) -> bool:

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from tieline.markets.errors import MarketError
 from tieline.markets.solving.compiler import Compiled, Numbers
@@ -29,7 +30,8 @@ class Optimum:
         has_shortfalls: whether the shortfall variables were needed.
         gap: the proven relative distance from the least cost; 0 without whole variables.
         is_proven: False if time ran out before the asked gap.
-        stage_duals: for each second stage, by constraint name, scenario and row, times the probability.
+        stage_duals: by the name of a second stage's cost and of its constraint, then by
+            scenario and row, times the probability.
     """
 
     compiled: Compiled
@@ -38,7 +40,7 @@ class Optimum:
     has_shortfalls: bool
     gap: float
     is_proven: bool
-    stage_duals: list[dict[str, Floats]] = field(default_factory=list)
+    stage_duals: dict[str, dict[str, Floats]] = field(default_factory=dict)
 
 
 class Program:
@@ -49,7 +51,8 @@ class Program:
 
     def __init__(self, model: Model, effort: Effort) -> None:
         self.model, self._effort = model, effort
-        self.compiled = compiled = Compiled(model)
+        with PauseGC():
+            self.compiled = compiled = Compiled(model)
         self._levels = []
         ties = sorted(model.declared.ties, key=lambda rule: rule.rank)
         for _, group in groupby(ties, lambda rule: rule.rank):

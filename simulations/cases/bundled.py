@@ -31,6 +31,14 @@ Offers = Mapping[str, tuple[float, float]]
 FIGURE_1_OFFERS: Offers = {"OCGT": (1.0, 0.25), "IGCC": (0.4, 0.10), "CCGT": (0.25, 0.05)}
 FIGURE_2_OFFERS: Offers = {"OCGT": (0.5, 0.15), "IGCC": (0.4, 0.30), "CCGT": (0.4, 0.30)}
 
+COMMITMENT = {
+    "CCGT": (0.4, 0.10, 30, 4, None),
+    "IGCC": (0.4, 0.10, 50, 6, 0.6),
+    "Coal": (0.4, 0.10, 60, 8, 0.5),
+    "Nuclear": (0.5, 0.0, 100, 24, 0.3),
+}
+"""Minimum and no-load cost as shares of full output, $ a MW to start, hours up and down, and hourly ramp."""
+
 WINTER_PEAK_MW = 2702.37
 DAY_PERCENT = (93, 100, 98, 96, 94, 77, 75)
 # fmt: off
@@ -68,10 +76,35 @@ def two_area_week() -> Case:
     )
 
 
+def two_area_commitment() -> Case:
+    """`two-area-week`, cleared a day at a time with made-up commitment data. At full output a unit costs the same."""
+    case = two_area_week()
+    units = [_committed(asset) for asset in case.assets if isinstance(asset, Generator)]
+    settings = {"market.horizon_hours": 24, "solver.gap": 0.001}
+    return replace(case.with_assets(*units).with_settings(settings), name="two-area-commitment")
+
+
+def _committed(unit: Generator) -> Generator:
+    if unit.technology not in COMMITMENT:
+        return unit
+    minimum, no_load, start, hours, ramp = COMMITMENT[unit.technology]
+    mw = unit.capacity_mw
+    return unit.replace(
+        price=round(unit.price * (1 - no_load), 9),
+        no_load_cost=round(unit.price * no_load * mw, 6),
+        minimum_on_mw=round(minimum * mw, 6),
+        start_cost=start * mw,
+        min_up_hours=hours,
+        min_down_hours=hours,
+        ramp_mw_per_hour=None if ramp is None else round(ramp * mw, 6),
+    )
+
+
 BUNDLED: Mapping[str, Callable[[], Case]] = {
     "two-area": two_area,
     "two-area-penalizing": two_area_penalizing,
     "two-area-week": two_area_week,
+    "two-area-commitment": two_area_commitment,
 }
 
 

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 CaseName = Annotated[
     str,
-    typer.Argument(metavar="CASE", help="A case folder, or two-area, two-area-penalizing or two-area-week."),
+    typer.Argument(
+        metavar="CASE",
+        help="A case folder, or two-area, two-area-penalizing, two-area-week or two-area-commitment.",
+    ),
 ]
 DesignNames = Annotated[
     list[str] | None,

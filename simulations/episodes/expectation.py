@@ -130,7 +130,7 @@ def _points(hour: Hour, outcome: Outcome, count: int) -> tuple[Realization, Floa
     return Realization(
         wind_mw=np.concatenate([wind, drawn_wind]),
         load_mw=np.concatenate([load, drawn_load]),
-        tripped=np.concatenate([tripped, drawn_trips]),
+        tripped=np.concatenate([tripped, hour.out_since_gate(drawn_trips)]),
     ), weight
 
 

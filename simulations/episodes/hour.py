@@ -12,23 +12,27 @@ from tieline.markets.conditions import Realization, Scenarios
 from tieline.markets.designs.perfect_information import energy_only
 from tieline.markets.engine import Engine
 from tieline.markets.errors import OfferError
-from tieline.networks.network import Floats, read_only
+from tieline.networks.network import Floats, Mask, read_only
 from tieline.simulations.episodes.population import Population
 
 
 class Hour:
-    """Making one tells the agents their availability and forecasts, and takes the TSO's statement."""
+    """Making one tells the agents their availability and forecasts, and takes the TSO's statement.
 
-    def __init__(self, number: int, population: Population, tso: TSOAgent, engine: Engine) -> None:
-        self.number, self._population, self._engine = number, population, engine
+    `gate` is the hour in which its gates open.
+    """
+
+    def __init__(self, number: int, population: Population, tso: TSOAgent, engine: Engine, gate: int) -> None:
+        self.number, self.gate, self._population, self._engine = number, gate, population, engine
+        self._model = tso.model
         self.system, self.agents, self.draws = system, *_ = (
             population.system,
             population.agents,
             population.draws,
         )
-        self.prospect = system.prospect(number)
+        self.prospect = system.prospect(number, gate)
         self._costs: Offers | None = None
-        self._brief_agents()
+        self.enter()
         outlook = Outlook(
             hour=number,
             prospect=self.prospect,
@@ -36,12 +40,18 @@ class Hour:
             fixed_mw=system.fixed_mw(number),
             costs=self.true_costs,
         )
+        self.answers: dict[Any, Any] = {}
+        """Once it has been played, the last answer to each formulation."""
         self.statement = tso.submit(outlook, self._scenarios)
 
-    def _brief_agents(self) -> None:
-        system, population = self.system, self._population
+    def enter(self) -> None:
+        """Turn the agents, and the model's clock, to this hour."""
+        system, population, self._model.hour = self.system, self._population, self.number
+        if population.hour is self:
+            return
+        population.hour = self
         if not system.by_asset.is_empty or self.draws.has_outages:
-            values = system.by_asset.at(self.number, self.draws.known_outages(self.number))
+            values = system.by_asset.at(self.number, self.draws.known_outages(self.gate))
             system.by_asset.tell(self.agents, values, population.told)
             population.told = values
         farms: list[Any] = self._population.farms
@@ -51,14 +61,29 @@ class Hour:
     def market(self, foreseen: Realization | None = None) -> Market:
         return Market(self.system.network, self._engine, self.statement, self._open_gate, foreseen)
 
+    def begin(self, schedule: Schedule) -> Schedule:
+        """The schedule as it stands when the hour has come."""
+        return schedule
+
+    def end(self, schedule: Schedule, realization: Realization) -> None:
+        """After the agents have heard their results."""
+
     def realize(self) -> Realization:
         system, hour = self.system, self.number
         wind, load = self.prospect.outcomes(self.draws.realized_scores(hour))
         if system.case.load_actual is not None:
             load = np.where(system.load_actual.covered, system.load_actual.at(hour), load)
         return Realization(
-            wind_mw=system.wind_actual.over(wind[0], hour), load_mw=load[0], tripped=self.draws.trips(hour)
+            wind_mw=system.wind_actual.over(wind[0], hour),
+            load_mw=load[0],
+            tripped=self.out_since_gate(self.draws.trips(hour)),
         )
+
+    def out_since_gate(self, trips: Mask) -> Mask:
+        """These trips, and the units that failed after the gates closed and are still out."""
+        if self.gate == self.number or not self.draws.has_outages:
+            return trips
+        return (trips | self.draws.known_outages(self.number)) & ~self.draws.known_outages(self.gate)
 
     def _scenarios(self) -> Scenarios:
         fixed, wind, draws = self.system.fixed_scenarios, self.system.case.settings.wind, self.draws
@@ -72,12 +97,13 @@ class Hour:
             probability=read_only(probability),
             wind_mw=read_only(wind_mw),
             load_mw=read_only(load_mw),
-            tripped=read_only(draws.by_unit(sample.tripped & (not fixed), self.number)),
+            tripped=read_only(draws.by_unit(sample.tripped & (not fixed), self.gate)),
         )
 
     def _open_gate(
         self, energy: bool, reserve: bool, reserves: Reserves | None, schedule: Schedule | None
     ) -> Offers:
+        self.enter()
         gate = Gate(
             hour=self.number,
             energy=energy,
@@ -109,6 +135,7 @@ class Hour:
     def true_costs(self, like: Offers | None = None) -> Offers:
         """They are the very offers `like` when every agent was truthful."""
         if self._costs is None:
+            self.enter()
             items = [agent.costs() for agent in self.agents]
             self._costs = like if like and like.holds(items) else self._population.book("costs", items)
         return self._costs
@@ -134,8 +161,11 @@ class Hour:
 
     @cached_property
     def price_forecast(self) -> Floats:
+        self.enter()
         items = [agent.costs() if agent.shapes_price_forecast else Offer() for agent in self.agents]
-        return self.market().solve(energy_only, self._population.book("forecast", items)).dual("balance")
+        return (
+            self.market().alone().solve(energy_only, self._population.book("forecast", items)).dual("balance")
+        )
 
 
 def _undeliverable(offers: Offers, costs: Offers) -> list[int]:

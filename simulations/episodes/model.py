@@ -15,6 +15,7 @@ from tieline.markets.conformance import Conformance
 from tieline.markets.engine import Engine
 from tieline.markets.settlement import Settlement
 from tieline.networks.network import Floats
+from tieline.simulations.episodes.day import DayHour, clear_day
 from tieline.simulations.episodes.hour import Hour
 from tieline.simulations.episodes.mesa_model import SteadyModel, own_collector
 from tieline.simulations.episodes.notices import Notices
@@ -34,9 +35,6 @@ from tieline.simulations.plugins import IMBALANCE_RULES, PRICING_RULES
 from tieline.simulations.results.measures import COSTS
 from tieline.simulations.results.outcome import Outcome
 
-BLOCK_HOURS = 168
-"""The solvers start afresh this often, so a run resumed there repeats an unbroken one to the last bit."""
-
 
 class MarketModel(SteadyModel):
     """Step it yourself, or let `run` do so and collect the tables.
@@ -50,6 +48,7 @@ class MarketModel(SteadyModel):
         tso: the system operator's agent.
         hour: the hour that the next step simulates, counted from the start of the case.
         costs: the last hour's `energy`, `reserve`, `balancing` and `total` cost in $; 0 at first.
+        plans_ahead: whether hours clear together. While agents offer for one of them, `hour` is that one.
         datacollector: collects after every step; by default those four costs.
     """
 
@@ -78,6 +77,12 @@ class MarketModel(SteadyModel):
             datacollector or mesa.DataCollector({name: partial(_cost, name) for name in COSTS})
         )
         self.hour = self._first_hour = period(system, start=start, hours=1).start
+        self.plans_ahead, self.calendar, self._block_end = (
+            system.plans_ahead,
+            system.calendar(self.hour),
+            self.hour,
+        )
+        self._cleared: dict[int, tuple[Hour, Market, Any]] = {}
         self.design, self.engine = create_design(self.case, design), Engine(system.rules)
         self.notices = Notices()
         self._population = Population(system, StrategyRules(system, strategies), seed, self.episode)
@@ -123,7 +128,9 @@ class MarketModel(SteadyModel):
             foreseen = hour.realize() if self.design.sees_realized_wind else None
             market, schedule = self.clear(hour, foreseen)
             self.outcome = self.balance(hour, market, schedule, foreseen or hour.realize())
+            hour.answers = market.answers
             self.notices.publish(self.outcome, hour.agents, self.tso)
+            hour.end(schedule, self.outcome.realization)
             if self.datacollector is not None:
                 self.datacollector.collect(self)
         except BaseException:
@@ -138,15 +145,22 @@ class MarketModel(SteadyModel):
             raise InputError(f"the case's series end after {self.hour} hours")
         if not self.participants:
             raise InputError("every agent has left the market; expected at least one")
-        if self._population.update() or (self.hour - self._first_hour) % BLOCK_HOURS == 0:
+        if self._population.update() or self.hour >= self._block_end:
+            self._block_end, self._cleared = self.calendar.block_end(self.hour), {}
             self.engine.reset()
             self._population.forget_offers()
-        return Hour(self.hour, self._population, self.tso, self.engine)
+        if self.hour in self._cleared:
+            return self._cleared[self.hour][0]
+        kind = DayHour if self.plans_ahead else Hour
+        return kind(self.hour, self._population, self.tso, self.engine, self.hour)
 
     def clear(self, hour: Hour, foreseen: Realization | None) -> tuple[Market, Schedule]:
         """The design opens its gates and clears them."""
-        market, name = hour.market(foreseen), type(self.design).__name__
-        schedule = self.design.clear(market)
+        if self.plans_ahead:
+            market, schedule = self._from_the_day(hour)
+        else:
+            schedule = self.design.clear(market := hour.market(foreseen))
+        name = type(self.design).__name__
         if not isinstance(schedule, Schedule):
             raise MarketError(f"{name}.clear returned {type(schedule).__name__}; expected a Schedule")
         if self.conformance is not None:
@@ -155,7 +169,19 @@ class MarketModel(SteadyModel):
                 self.conformance.of_schedule(schedule, load_mw=load, capacity_mw=market.capacity_mw)
             ):
                 raise MarketError(f"{name}, hour {hour.number}: " + "; ".join(faults[:5]))
-        return market, schedule
+        return market, hour.begin(schedule)
+
+    def _from_the_day(self, hour: Hour) -> tuple[Market, Any]:
+        if hour.number not in self._cleared:
+            gate, end = hour.number, self.calendar.horizon_end(hour.number)
+            later = range(gate + 1, min(end + self.case.settings.market.lookahead_hours, self.calendar.end))
+            try:
+                hours = [hour, *(DayHour(k, self._population, self.tso, self.engine, gate) for k in later)]
+                cleared = clear_day(self.design, hours, end - gate, self.engine)
+            finally:
+                self.hour = gate
+            self._cleared = {own.number: (own, *made) for own, made in zip(hours, cleared, strict=False)}
+        return self._cleared[hour.number][1:]
 
     def balance(
         self,
@@ -183,7 +209,7 @@ class MarketModel(SteadyModel):
             schedule=schedule,
             realization=realization,
             dispatch=dispatch,
-            costs=hour.true_costs(),
+            costs=hour.true_costs() if schedule.plan is None else schedule.plan.applied(hour.true_costs()),
             settlement=self.settlement,
             shortfalls=shortfalls,
             stored_mwh={

@@ -8,7 +8,7 @@ import numpy as np
 
 from tieline.agents import Participant, Policy, Result, Strategy, SystemResult
 from tieline.agents.tso import TSOAgent
-from tieline.simulations.results.measures import COSTS
+from tieline.simulations.results.measures import COSTS, FLOORS
 from tieline.simulations.results.outcome import Outcome
 
 
@@ -49,7 +49,7 @@ class Notices:
 
     def costs(self) -> dict[str, float]:
         if self._outcome is not None:
-            floors = self._outcome.ledger.cost.sum(axis=1).tolist()
+            floors = self._outcome.ledger.cost.sum(axis=1).tolist()[: len(FLOORS)]
             self._costs = dict(zip(COSTS, (*floors, sum(floors)), strict=True))
         return self._costs
 

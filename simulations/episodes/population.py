@@ -18,7 +18,7 @@ class Population:
     Attributes:
         by_name: those that will trade in the next hour.
         system, draws: as they are for `agents`.
-        told: the values of the series that the agents now hold.
+        hour, told: the hour that the agents are turned to, and its values of their series.
     """
 
     def __init__(self, system: System, rules: StrategyRules, seed: int, episode: int) -> None:
@@ -93,3 +93,4 @@ class Population:
     def forget_offers(self) -> None:
         self._books.clear()
         self.told: Floats | None = None
+        self.hour: object = None

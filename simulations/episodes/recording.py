@@ -13,7 +13,7 @@ import pyarrow as pa
 from tieline.simulations.episodes import snapshot
 from tieline.simulations.episodes.expectation import Played, add_expectation
 from tieline.simulations.episodes.fingerprint import described
-from tieline.simulations.episodes.model import BLOCK_HOURS, MarketModel
+from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.system import System
 from tieline.simulations.errors import InputError
 from tieline.simulations.results.blocks import Block
@@ -24,7 +24,10 @@ NAME = "the agent's name"
 
 def block_starts(system: System, span: range) -> list[int]:
     """The first hour of each block of an episode."""
-    return list(span[::BLOCK_HOURS])
+    calendar, starts = system.calendar(span.start), [span.start]
+    while (end := calendar.block_end(starts[-1])) < span.stop:
+        starts.append(end)
+    return starts
 
 
 def record_block(
@@ -38,7 +41,7 @@ def record_block(
     after_hour: Callable[[int], None],
 ) -> Block:
     """The model's next block of the episode `span`. `with_state` saves what is needed to resume after it."""
-    hours = range(model.hour, min(model.hour + BLOCK_HOURS, span.stop))
+    hours = range(model.hour, min(model.calendar.block_end(model.hour), span.stop))
     model.datacollector = None
     if model_reporters or agent_reporters:
         named = {NAME: lambda agent: getattr(agent, "name", ""), **agent_reporters} if agent_reporters else {}
@@ -110,6 +113,8 @@ def describe(model: MarketModel, lineup: Mapping[str, Any], span: range, episode
         "seed": model.seed,
         "strict": model.strict,
         "actual_wind": bool(len(system.wind_actual.places)),
+        "ignores_commitment": not system.plans_ahead
+        and any(getattr(a, "is_committed", False) for a in system.assets),
         "actual_load": system.case.load_actual is not None,
         "settings": system.case.settings.model_dump(mode="json", exclude_none=True),
         "strategies": {

@@ -60,9 +60,9 @@ def warn_of_unlike_requirements(
     if type(create_policy(system.case, policy)) is Fixed:
         stated, missing = ("the system's", "areas.NAME") if is_stated[-1] else ("the areas'", "system")
         warnings.warn(
-            f"{users['system'][0]} and {users['areas'][0]} meet different requirements, so their costs do not "
-            f"compare: the case fixes only {stated}, and the rest follows the forecast error. Set up_mw and "
-            f"down_mw under [requirements.{missing}] too",
+            f"{users['system'][0]} and {users['areas'][0]} meet different requirements, so their costs "
+            f"do not compare: the case fixes only {stated}, and the rest follows the forecast error. Set "
+            f"up_mw and down_mw under [requirements.{missing}] too",
             TielineWarning,
             stacklevel=1,
         )

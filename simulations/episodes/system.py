@@ -10,6 +10,7 @@ import numpy as np
 from tieline.agents.assets import Asset, Generator, WindFarm
 from tieline.agents.forecasting.distributions import Forecast, beta_forecast
 from tieline.agents.forecasting.uncertainty import Prospect
+from tieline.agents.terms import terms_of
 from tieline.markets.conditions import UNLIMITED_MW, Rules
 from tieline.markets.offers import Fleet
 from tieline.markets.solving.integer import Effort
@@ -18,6 +19,7 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.format import SYSTEM
 from tieline.simulations.cases.loading import load_case
 from tieline.simulations.cases.scaling import scaled_assets, scaled_network, wind_factors
+from tieline.simulations.episodes.calendar import Calendar
 from tieline.simulations.episodes.forecast_models import (
     FixedScenarios,
     farm_correlation,
@@ -61,12 +63,14 @@ class System:
             reserve_shortfall_price=market.value_of_lost_load / 2 if price is None else price,
             activation=market.activation,
             reserve_transit=market.reserve_transit,
+            ramps_hold_both_hours=market.reserve_in_ramps == "both-hours",
             effort=Effort(solver.gap, solver.time_limit_seconds),
             solver=solver.name if solver.method == "reference" else None,
         )
         if solver.method == "fast" and solver.name != "highs":
             raise InputError(f'setting solver.name: {solver.name!r} needs solver.method = "reference"')
 
+        self.plans_ahead = market.horizon_hours + market.lookahead_hours > 1
         self._wind_factors = wind_factors(case, self.load.peak_mw)
         assets = scaled_assets(case, self._wind_factors)
         self._wind_models = WindModels(case, self.first_hour)
@@ -90,6 +94,7 @@ class System:
             is_farm=np.array([isinstance(asset, WindFarm) for asset in assets], bool),
             farm_capacity_mw=np.array([farm.capacity_mw for farm in farms]),
             can_trip=np.array([isinstance(a, Generator) and a.outage_rate > 0 for a in assets], bool),
+            terms=tuple(map(terms_of, assets)) if self.plans_ahead else (),
         )
         names = [farm.name for farm in farms]
         factor = np.array([self._wind_factors.get(name, 1.0) for name in names])
@@ -105,6 +110,9 @@ class System:
     def reserve_share(self) -> Floats:
         """X by line, forward."""
         return self.shares[0]
+
+    def calendar(self, first_hour: int) -> Calendar:
+        return Calendar(self.times, self.case.settings.market.horizon_hours, first_hour)
 
     def fixed_mw(self, hour: int) -> Floats:
         """The case's requirements by area and then for the system, up and down; NaN where it states none."""

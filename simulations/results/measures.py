@@ -7,6 +7,7 @@ import numpy as np
 
 from tieline.agents import FlexibleDemand, Generator, Neighbour, Storage, WindFarm
 from tieline.agents.forecasting.sampling import REPLICATES
+from tieline.markets.settlement import MAKE_WHOLE
 from tieline.networks.network import Floats
 from tieline.simulations.results.outcome import Outcome, ledgers
 
@@ -85,7 +86,7 @@ def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> 
     ledger = ledgers(outcomes)
     revenue, cost = ledger.revenue, ledger.cost
     in_area = network.in_area[outcomes[0].costs.fleet.bus]
-    floors, output = cost.sum(axis=2), stack("dispatch.output_mw")
+    floors, output = cost[:, :MAKE_WHOLE].sum(axis=2), stack("dispatch.output_mw")
     stored, drawdown = _stores(outcomes, public_price)
     rates = [
         a.emission_factor / a.efficiency if isinstance(a, Generator) else 0.0 for a in outcomes[0].assets
@@ -106,7 +107,7 @@ def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> 
         "drawdown": drawdown,
         "emissions_t": emissions.sum(axis=1),
     }
-    return {
+    measures = {
         "hours": {name: values[:, None] for name, values in hours.items()},
         "agents": {
             "schedule_mw": stack("schedule.output_mw"),
@@ -146,6 +147,12 @@ def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> 
             "profit": revenue.sum(axis=1) - cost.sum(axis=1),
         },
     }
+    if outcomes[0].schedule.plan is not None:
+        paid = revenue[:, MAKE_WHOLE]
+        measures["hours"] |= {"gap": stack("schedule.plan.gap")[:, None], "make_whole": -paid[:, -1:]}
+        measures["agents"] |= {"on": stack("schedule.plan.on"), "start": stack("schedule.plan.start")}
+        measures["ledger"]["make_whole"] = paid
+    return measures
 
 
 def _stores(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> tuple[Floats, Floats]:

@@ -185,10 +185,12 @@ class Results(Comparison):
 
     @cached_property
     def notes(self) -> list[str]:
-        """What a reader should know before comparing the expected costs with the realized ones."""
-        if not self.has_expectation:
-            return []
+        """What a reader should know before relying on the costs."""
         notes = []
+        if self.info.get("ignores_commitment"):
+            notes.append("The case's commitment data was not used; set market.horizon_hours = 24 for that.")
+        if not self.has_expectation:
+            return notes
         if self.info.get("actual_load") and not self.info["settings"]["load"]["forecast_error"]:
             notes.append("The expectation leaves out load error; set load.forecast_error to include it.")
         surprise = self.hourly_values("total") - self.hourly_values("expected_total")

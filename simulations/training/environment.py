@@ -62,6 +62,10 @@ class MarketEnv(ParallelEnv):
         rules: Mapping[str, Any],
     ) -> None:
         system = system_of(case)
+        if system.plans_ahead:
+            raise InputError(
+                "an action is for one hour's gates, so parallel_env needs market.horizon_hours = 1"
+            )
         span = period(system, start=start, hours=hours)
         MarketModel(case, design, seed=seed, start=span.start, **rules)  # Bad input fails here, not at reset.
         self._case, self._design, self._rules, self._start, self._hours = case, design, rules, start, hours

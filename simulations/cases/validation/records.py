@@ -5,6 +5,7 @@ from typing import Any
 
 from tieline.agents import Generator
 from tieline.simulations import limits
+from tieline.simulations.cases.format import DRIVERS
 from tieline.simulations.cases.validation.draft import Draft
 from tieline.simulations.cases.validation.series import frame_problems
 from tieline.simulations.cases.validation.settings import reference_problems
@@ -43,6 +44,17 @@ def _sizes(draft: Draft) -> Iterator[str]:
         f"{place}, scenarios times the {size:,} buses, lines and assets",
         scenarios * size,
         limits.SCENARIO_PARTS,
+    )
+    market, lengths = (
+        draft.settings.market,
+        [len(frame) for name, frame in draft.frames.items() if name in DRIVERS],
+    )
+    hours = min([market.horizon_hours + market.lookahead_hours, *lengths])
+    place = draft.places.setting(("market", "horizon_hours"))
+    yield from limits.excess(
+        f"{place}, hours of one auction times the {size:,} buses, lines and assets",
+        hours * size,
+        limits.HORIZON_PARTS,
     )
 
 

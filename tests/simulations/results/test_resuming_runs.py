@@ -26,8 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*infeasible in")
 
 @pytest.fixture
 def short_blocks(monkeypatch):
-    for module in ("model", "recording"):
-        monkeypatch.setattr(f"tieline.simulations.episodes.{module}.BLOCK_HOURS", 8)
+    monkeypatch.setattr("tieline.simulations.episodes.calendar.BLOCK_HOURS", 8)
 
 
 def assert_same(found, expected):

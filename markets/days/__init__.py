@@ -1,0 +1,1 @@
+"""Hours that clear together: the hourly auctions as blocks of one model, and what ties them."""

@@ -1,0 +1,200 @@
+"""Units that are on or off, and ramps.
+
+It is the tight three-variable formulation surveyed by Knueven, Ostrowski and Watson (2020), "On mixed-integer
+programming formulations for the unit commitment problem". `i` is a unit, and `t` an hour.
+"""
+
+from functools import partial
+from itertools import pairwise
+from math import inf
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tieline.markets.conditions import DOWN, UP
+from tieline.markets.days.data import DayData
+from tieline.markets.days.model import Day
+
+
+def status(m: Day) -> None:
+    """`start[i, t]` and `stop[i, t]` follow from being on. They are whole wherever that is."""
+    m.switched = pyo.Set(initialize=[i for i in m.units if m.terms[i].switching])
+    limits, before = m.input("_on", lambda d: d.on_limits), m.input("_was_on", lambda d: d.was_on_limits)
+    m.was_on = pyo.Var(m.switched, bounds=lambda _, i: (before[0, i], before[1, i]))
+    m.start, m.stop = (pyo.Var(m.switched, m.times, bounds=(0.0, 1.0)) for _ in range(2))
+    for i, t in m.start:
+        on(m, i, t).bounds = limits[0, t, i], limits[1, t, i]
+    m.change = pyo.Constraint(
+        m.switched,
+        m.times,
+        rule=lambda _, i, t: on(m, i, t) - on(m, i, t - 1) == m.start[i, t] - m.stop[i, t],
+    )
+
+
+def on(m: Day, i: int, t: int) -> Any:
+    return m.was_on[i] if t < 0 else m.hours[t].running[i]
+
+
+def minimum_times(m: Day) -> None:
+    """Rajan and Takriti's: a unit that started in the last so many hours is on, and one that stopped is off."""
+
+    def lately(event: Any, i: int, t: int, name: str) -> Any:
+        own = m.terms[i].switching
+        hours = 1 if own.must_run else max(getattr(own, name), 1)
+        return pyo.quicksum(event[i, k] for k in range(max(t - hours + 1, 0), t + 1))
+
+    m.min_up = pyo.Constraint(
+        m.switched, m.times, rule=lambda _, i, t: lately(m.start, i, t, "min_up_hours") <= on(m, i, t)
+    )
+    m.min_down = pyo.Constraint(
+        m.switched, m.times, rule=lambda _, i, t: lately(m.stop, i, t, "min_down_hours") <= 1 - on(m, i, t)
+    )
+
+
+def switching_costs(m: Day) -> None:
+    """A start costs the most, less a discount if the unit stopped recently enough: `early[i, t, kind]`."""
+    kinds = {i: list(pairwise(m.terms[i].switching.start_costs)) for i in m.switched}
+    m.early = pyo.Var([(i, t, k) for i, t in m.start for k in range(len(kinds[i]))], bounds=(0.0, 1.0))
+    stopped_before = m.input("_stopped_before", _stopped_before)
+
+    def follows_a_stop(_: Any, i: int, t: int, k: int) -> Any:
+        (least, _cost), (beyond, _dearer) = kinds[i][k]
+        stops = pyo.quicksum(m.stop[i, t - off] for off in range(max(least, 1), min(beyond, t + 1)))
+        return m.early[i, t, k] <= stops + stopped_before[k, t, i]
+
+    def cost(_: Any, i: int, t: int) -> Any:
+        own = m.terms[i].switching
+        dearest = own.start_costs[-1][1]
+        discount = sum(
+            (dearest - cheaper) * m.early[i, t, k] for k, (_, cheaper) in enumerate(own.start_costs[:-1])
+        )
+        return dearest * m.start[i, t] - discount + own.stop_cost * m.stop[i, t]
+
+    m.follows_a_stop = pyo.Constraint(list(m.early), rule=follows_a_stop)
+    m.one_kind = pyo.Constraint(
+        [key for key in m.start if kinds[key[0]]],
+        rule=lambda _, i, t: sum(m.early[i, t, k] for k in range(len(kinds[i]))) <= m.start[i, t],
+    )
+    m.add_cost(pyo.quicksum(cost(m, i, t) for i, t in m.start))
+
+
+def _stopped_before(data: DayData) -> np.ndarray:
+    """By kind of start, hour and unit: whether its stop before the day makes a start of that kind."""
+    terms, hours_on = data.hours[0].offers.fleet.terms, data.states.hours_on
+    hours_off = np.where(data.was_on_limits[1] > 0, np.nan, np.maximum(-np.nan_to_num(hours_on), 0))
+    off, found = hours_off + np.arange(len(data.hours))[:, None], np.zeros((2, len(data.hours), len(terms)))
+    for i, own in enumerate(terms):
+        for k, ((least, _), (beyond, _)) in enumerate(
+            pairwise(own.switching.start_costs) if own.switching else ()
+        ):
+            found[k, :, i] = (least <= off[:, i]) & (off[:, i] < beyond)
+    return found
+
+
+def output_limits(m: Day) -> None:
+    """Only a unit that is on produces or holds reserve, and less so as it starts or is about to stop."""
+    m.within_limits = rows = pyo.ConstraintList()
+    beyond = [m.input(f"_beyond_{name}", partial(DayData.beyond, limit=name)) for name in LIMITS]
+    for t, hour in enumerate(m.hours):
+        size, span = hour.input("_size_mw", lambda d: d.offers.block_mw), hour.input("_span_mw", _span)
+        by_block = [
+            m.input(f"_{name}_{t}", partial(DayData.block_beyond, limit=name, hour=t)) for name in LIMITS
+        ]
+        for i in m.switched:
+            blocks, up, quick = hour.layout.blocks_of(i), m.held(UP, i, t), m.terms[i].switching.quick_start
+            for b in blocks:
+                for lost in _out_of_reach(m, i, t, by_block[0][b], by_block[1][b]) or [0]:
+                    rows.add(hour.block[b] + lost <= size[b] * on(m, i, t))
+            if not isinstance(up, int):
+                for lost in _out_of_reach(m, i, t, beyond[0][t, i], beyond[1][t, i]):
+                    room = span[i] if quick else span[i] * on(m, i, t)
+                    rows.add(sum(hour.block[b] for b in blocks) + up + lost <= room)
+            if hour.component("reserve_up") is not None and i in hour.reserve_units:
+                rows.add(hour.reserve_down[i] <= hour.input("_reserve_down_mw")[i] * on(m, i, t))
+                if not quick:
+                    rows.add(hour.reserve_up[i] <= hour.input("_reserve_up_mw")[i] * on(m, i, t))
+
+
+LIMITS = ("start_limit_mw", "stop_limit_mw")
+
+
+def _span(data: Any) -> Any:
+    return data.offers.maximum_mw - data.offers.minimum_mw
+
+
+def _out_of_reach(m: Day, i: int, t: int, at_start: Any, before_stop: Any) -> list[Any]:
+    """The MW that a start or a coming stop takes away. They add, unless both can fall in one hour."""
+    own, parts = m.terms[i].switching, []
+    if own.start_limit_mw < inf:
+        parts.append(at_start * m.start[i, t])
+    if own.stop_limit_mw < inf and t + 1 in m.times:
+        parts.append(before_stop * m.stop[i, t + 1])
+    return [sum(parts)] if parts and own.min_up_hours > 1 and not own.must_run else parts
+
+
+def ramps(m: Day) -> None:
+    """From hour to hour, with reserve inside them, so that any use of it is within the ramps too.
+
+    Across a start or a stop, the start and stop limits hold in their place.
+    """
+    units = [i for i in m.units if min(m.terms[i].ramp_up_mw, m.terms[i].ramp_down_mw) < inf]
+    last = m.input("_last_output_mw", lambda d: d.last_output_mw)
+    m.last_stop = pyo.Constraint(
+        [i for i in m.switched if m.terms[i].switching.stop_limit_mw < inf],
+        rule=lambda _, i: m.stop[i, 0] <= m.input("_may_stop", _may_stop)[i],
+    )
+    excess = m.give_way("ramp_excess", units, "ramp excess", lambda d: d.market.value_of_lost_load, m.times)
+    least = m.input("_least_mw", lambda d: d.offered("minimum_mw"))
+    reach = [m.input(f"_reach_{name}", partial(_reach, limit=name)) for name in LIMITS]
+    allowed = m.input("_ramp_mw", _ramp_limits)
+    both_hours = m.hours[0].rules.ramps_hold_both_hours
+    m.ramp = rows = pyo.ConstraintList()
+    for i in units:
+        terms = m.terms[i]
+        quick = terms.switching is not None and terms.switching.quick_start
+        for t in m.times:
+            now = m.hours[t].output[i]
+            low, high = (m.hours[t - 1].output[i],) * 2 if t else (last[1, i], last[0, i])
+            if t and both_hours:
+                low, high = low - m.held(DOWN, i, t - 1), high + (0 if quick else m.held(UP, i, t - 1))
+            rise = now + (0 if quick else m.held(UP, i, t)) - low - excess[i, t]
+            fall = high - now + m.held(DOWN, i, t) - excess[i, t]
+            up, down = allowed[UP, t, i], allowed[DOWN, t, i]
+            if terms.switching:
+                start, stop, stays = m.start[i, t], m.stop[i, t], on(m, i, t) - m.start[i, t]
+                up = up * stays + reach[0][t + 1, i] * start - (least[t - 1, i] * stop if t else 0)
+                down = down * stays + reach[1][t, i] * stop - least[t, i] * start
+            if terms.ramp_up_mw < inf:
+                rows.add(rise <= up)
+            if terms.ramp_down_mw < inf:
+                rows.add(fall <= down)
+
+
+def _ramp_limits(data: DayData) -> np.ndarray:
+    """By direction, hour and unit. Where availability leaves a unit that stays on no choice, it overrides them."""
+    terms, most, least = (
+        data.hours[0].offers.fleet.terms,
+        data.offered("maximum_mw"),
+        data.offered("minimum_mw"),
+    )
+    limits = (
+        np.array([(own.ramp_up_mw, own.ramp_down_mw) for own in terms]).T[:, None].repeat(len(most), axis=1)
+    )
+    forced = np.array([least[1:] - most[:-1], least[:-1] - most[1:]]) * [
+        own.switching is None for own in terms
+    ]
+    limits[:, 1:] = np.maximum(limits[:, 1:], forced)
+    return np.nan_to_num(limits, posinf=0.0)
+
+
+def _may_stop(data: DayData) -> np.ndarray:
+    """Whether a unit ended the last day low enough to stop at once."""
+    terms = data.hours[0].offers.fleet.terms
+    limit = [own.switching.stop_limit_mw if own.switching else inf for own in terms]
+    return ~(data.last_output_mw[0] > np.array(limit) + 1e-6)
+
+
+def _reach(data: DayData, limit: str) -> np.ndarray:
+    """The most output under a start or stop limit, from the hour before the day on."""
+    return np.vstack([data.last_output_mw[1], data.offered("maximum_mw") - data.beyond(limit)])

@@ -1,0 +1,103 @@
+"""The numbers of a day's auction. Arrays are by hour and unit."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from tieline.markets.auction import Data
+from tieline.markets.terms import States
+from tieline.networks.network import Floats, Mask
+
+HELD_MW = 1e-6
+"""Less reserve than this is rounding, and keeps no unit on."""
+
+
+@dataclass(eq=False)
+class DayData:
+    hours: list[Data]
+    states: States
+    given: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def layout_key(self) -> Any:
+        return tuple(hour.layout_key for hour in self.hours)
+
+    def offered(self, name: str) -> Floats:
+        return np.array([getattr(hour.offers, name) for hour in self.hours])
+
+    def _term(self, name: str, default: float) -> Floats:
+        terms = self.hours[0].offers.fleet.terms
+        return np.array([getattr(own.switching, name, default) for own in terms], float)
+
+    @cached_property
+    def held_mw(self) -> Floats:
+        """Reserve from an earlier auction, up and down."""
+        held = np.zeros((2, *self._can_run.shape))
+        for t, hour in enumerate(self.hours):
+            if (reserves := hour.given.get("reserves")) is not None:
+                held[:, t] = reserves.up_mw, reserves.down_mw
+        return held * (held > HELD_MW)
+
+    @cached_property
+    def _can_run(self) -> Mask:
+        return np.array([[bool(offer.blocks) for offer in hour.offers.items] for hour in self.hours])
+
+    @cached_property
+    def on_limits(self) -> Floats:
+        """The least and the most that each unit's status may be. An outage overrides the minimum up time."""
+        hours_on, elapsed = self.states.hours_on, np.arange(len(self.hours))[:, None]
+        must_run, (up, down) = self._term("must_run", 0) > 0, self.held_mw > 0
+        may = self._can_run & (
+            must_run | ~((hours_on < 0) & (elapsed - hours_on < self._term("min_down_hours", 0)))
+        )
+        must = (hours_on > 0) & (elapsed + hours_on < self._term("min_up_hours", 0))
+        must &= np.logical_and.accumulate(self._can_run)
+        must |= must_run | down | (up & (self._term("quick_start", 0) == 0))
+        limits = np.array([must & may, may], float)
+        for t, hour in enumerate(self.hours):
+            if (planned := hour.market.planned) is not None and planned.plan and "reserves" not in hour.given:
+                limits[:, t] = np.nan_to_num(planned.plan.on)
+        return limits
+
+    @cached_property
+    def was_on_limits(self) -> Floats:
+        """The same for the hour before the day. A unit that has been forced off counts as off already."""
+        hours_on = self.states.hours_on
+        return np.array([hours_on > 0, ~(hours_on < 0)], float) * self._can_run[0]
+
+    @cached_property
+    def last_output_mw(self) -> Floats:
+        """The least and the most that the hour before the day counts as.
+
+        Availability overrides the ramps: an output from which the limits ahead cannot be met is moved.
+        """
+        terms, steps = self.hours[0].offers.fleet.terms, np.arange(1, len(self.hours) + 1)[:, None]
+        up, down = np.array([(own.ramp_up_mw, own.ramp_down_mw) for own in terms]).T
+        most, least = self.offered("maximum_mw"), self.offered("minimum_mw")
+        is_switched = np.array([own.switching is not None for own in terms])
+        stays = np.logical_and.accumulate((self.on_limits[0] > 0) | ~is_switched)
+        runs = np.logical_and.accumulate(self._can_run | ~is_switched)
+        most[:-1] = np.where(
+            self._can_run[1:], most[:-1], np.minimum(most[:-1], self._term("stop_limit_mw", inf))
+        )
+        output = np.minimum(self.states.output_mw, np.where(runs, most + steps * down, inf).min(axis=0))
+        output = np.maximum(output, np.where(stays, least - steps * up, -inf).max(axis=0))
+        output = np.where(is_switched & (self.was_on_limits[1] == 0), 0.0, output)
+        unknown = np.isnan(output)
+        return np.array(
+            [np.where(unknown, np.minimum(least[0], 0.0), output), np.where(unknown, most[0], output)]
+        )
+
+    def beyond(self, limit: str) -> Floats:
+        """How much of each unit's range is out of reach under its start or stop limit."""
+        most, least = self.offered("maximum_mw"), self.offered("minimum_mw")
+        return (most - self._term(limit, inf)).clip(0.0, most - least)
+
+    def block_beyond(self, limit: str, hour: int) -> Floats:
+        """The same by block."""
+        offers = self.hours[hour].offers
+        reach = np.minimum(offers.maximum_mw, self._term(limit, inf))
+        return offers.block_mw - np.minimum(offers.fill(reach), offers.block_mw)

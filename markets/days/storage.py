@@ -1,0 +1,105 @@
+"""Stores and reservoirs. `i` is a unit, and `t` an hour."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tieline.markets.auction import Data
+from tieline.markets.conditions import DOWN, UP
+from tieline.markets.days.model import Day
+from tieline.markets.errors import OfferError
+from tieline.networks.network import Floats
+
+
+def levels(m: Day) -> None:
+    """`level[i, t]`, after the hour. Inflow may be spilled, and each hour's reserve is backed by energy."""
+    m.stores = pyo.Set(initialize=[i for i in m.units if m.terms[i].store])
+    inflow, store = m.input("_inflow_mw", lambda d: d.states.inflow_mw), [terms.store for terms in m.terms]
+    known = m.input("_stored_mwh", lambda d: np.nan_to_num(d.states.stored_mwh))
+    is_free = m.input("_is_free", lambda d: np.isnan(d.states.stored_mwh))
+    m.first_level = pyo.Var(
+        m.stores, bounds=lambda _, i: (known[i], known[i] + is_free[i] * store[i].energy_mwh)
+    )
+    m.level = pyo.Var(m.stores, m.times, bounds=lambda _, i, t: (0.0, store[i].energy_mwh))
+    m.spill = pyo.Var(m.stores, m.times, bounds=lambda _, i, t: (0.0, inflow[t, i]))
+    m.break_ties(m.spill, size=1.0, rank=2)
+
+    def conservation(_: Any, i: int, t: int) -> Any:
+        hour = m.hours[t]
+        first = hour.layout.blocks_of(i)[0]
+        bought = hour.input("_most_charge_mw", most_charge)[i]
+        charge, discharge = bought - hour.block[first], hour.output[i] + bought - hour.block[first]
+        before = (m.level[i, t - 1] if t else m.first_level[i]) * (1 - store[i].loss_per_hour)
+        change = charge * store[i].charge_efficiency - discharge / store[i].discharge_efficiency
+        return m.level[i, t] == before + change + inflow[t, i] - m.spill[i, t]
+
+    m.conservation = pyo.Constraint(m.stores, m.times, rule=conservation)
+    m.backing = rows = pyo.ConstraintList()
+    for i, t in m.level:
+        if not isinstance(up := m.held(UP, i, t), int):
+            rows.add(m.level[i, t] - up / store[i].discharge_efficiency >= 0)
+            rows.add(m.level[i, t] + m.held(DOWN, i, t) * store[i].charge_efficiency <= store[i].energy_mwh)
+
+
+def refund_of_stored_energy(m: Day) -> None:
+    """An offer's prices hold what a stored MWh is worth, which balancing needs. The day finds that worth itself."""
+    worth = m.input("_worth", lambda d: np.array([_worth(hour) for hour in d.hours]))
+    m.add_cost(
+        -m.input(
+            "_inflow_worth",
+            lambda d: (np.array([_worth(hour) for hour in d.hours]) * d.states.inflow_mw).sum(),
+        )
+    )
+    for i, t in m.level:
+        before = (m.level[i, t - 1] if t else m.first_level[i]) * (1 - m.terms[i].store.loss_per_hour)
+        m.add_cost(-worth[t, i] * (before - m.spill[i, t] - m.level[i, t]))
+
+
+def _worth(data: Data) -> Floats:
+    offers, worth = data.offers, np.zeros(len(data.offers.items))
+    for i, terms in enumerate(offers.fleet.terms):
+        if store := terms.store:
+            bid, ask = offers.block_price[offers.layout.first_block[i] :][:2]
+            worth[i] = min(bid / store.charge_efficiency, (ask + store.reward) * store.discharge_efficiency)
+    return worth
+
+
+def end_levels(m: Day) -> None:
+    """At least the level that is asked, or just the first one if the auction chose that. What is left has a value."""
+    end, is_free, last = m.input("_end_mwh", lambda d: d.states.end_mwh), m.input("_is_free"), m.times[-1]
+    missing = m.give_way(
+        "energy_missing",
+        list(m.stores),
+        "missing end level",
+        lambda d: d.market.reserve_shortfall_price,
+        m.times[-1:],
+    )
+    m.end_level = pyo.Constraint(
+        m.stores,
+        rule=lambda _, i: m.level[i, last] + missing[i, last] - is_free[i] * m.first_level[i] >= end[i],
+    )
+    m.cycle = pyo.Constraint(
+        m.stores,
+        rule=lambda _, i: (
+            m.level[i, last] - m.first_level[i] <= (1 - is_free[i]) * m.terms[i].store.energy_mwh
+        ),
+    )
+    if m.buys_energy:
+        m.add_cost(sum(m.terms[i].store.end_value * (m.first_level[i] - m.level[i, last]) for i in m.stores))
+
+
+def most_charge(data: Data) -> Floats:
+    """By unit, what a store buys when its first block is empty."""
+    offers = data.offers
+    for i, terms in enumerate(offers.fleet.terms):
+        if terms.store and offers.items[i].blocks:
+            offer = offers.items[i]
+            first = offer.blocks[0][0]
+            turn = offer.minimum_mw + first
+            if (turn > 1e-9 and first > 0) or (turn < -1e-9 and offer.maximum_mw > turn + 1e-9):
+                raise OfferError(
+                    f"store {offers.fleet.names[i]!r}: when hours clear together, the first block of its offer "
+                    f"must hold all its charging and nothing else; got {offer}"
+                )
+    return np.maximum(-offers.minimum_mw, 0.0)

@@ -1,0 +1,67 @@
+"""What ties a unit's hours together. It is physical, so it is no part of an offer."""
+
+from dataclasses import dataclass
+from math import inf
+
+from tieline.networks.network import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Switching:
+    """A unit that is on or off. Its offer is what it asks when on, and has no blocks if it cannot be.
+
+    `start_costs` are `(hours off, $)`: what a start costs after at least so long.
+    """
+
+    start_costs: tuple[tuple[int, float], ...]
+    stop_cost: float
+    min_up_hours: int
+    min_down_hours: int
+    start_limit_mw: float
+    stop_limit_mw: float
+    must_run: bool
+    quick_start: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Store:
+    """The first block of its offer charges, and the others discharge.
+
+    `end_value` is per MWh left, and `reward` what it is paid for each MWh that it discharges.
+    """
+
+    energy_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    loss_per_hour: float
+    end_value: float
+    reward: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """`blocks` and `has_reserve` say what its offers usually need, so that one model serves every day."""
+
+    blocks: int = 1
+    has_reserve: bool = False
+    switching: Switching | None = None
+    ramp_up_mw: float = inf
+    ramp_down_mw: float = inf
+    store: Store | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class States:
+    """By unit, as the day begins. NaN leaves a value to the auction.
+
+    Attributes:
+        hours_on: negative for hours off.
+        end_mwh: the least that a store must hold at the end. If its level is NaN, it ends where it began.
+        inflow_mw: by hour and unit.
+    """
+
+    hours_on: Floats
+    output_mw: Floats
+    stored_mwh: Floats
+    end_mwh: Floats
+    inflow_mw: Floats
