@@ -1,6 +1,7 @@
 """The command that sweeps a grid of settings."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -71,7 +72,9 @@ def sweep(
         )
     if as_json:
         facts = {key: results.info[key] for key in ("case", "sample", "hours", "draws", "seeds", "grid")}
-        tables = {"table": results.table, "differences": results.differences()}
+        facts |= {"currency": results.currency, "lead": results.lead}
+        tables = {**results.tables(), "best_points": results.best_points()}
+        del tables["summary"]
         display.print_json({**facts, **{name: table.to_dict("records") for name, table in tables.items()}})
     else:
         _print(results)
@@ -112,7 +115,8 @@ def _from_file(
     elif designs:
         study["designs"] = own + [design for design in designs if design not in own]
     try:
-        plan(**study)
+        with warnings.catch_warnings(action="ignore"):  # The sweep gives them.
+            plan(**study)
     except InputError as error:
         place = path + " with the command's options" * bool(grid or designs or given)
         raise InputError(*(f"{place}: {problem}" for problem in error.problems)) from None
@@ -120,15 +124,17 @@ def _from_file(
 
 
 def _print(results: "Sweep") -> None:
-    info, summary, differences = results.info, results.summary, results.differences()
+    from tieline.simulations.reports.sweep_answer import best_point_sentences, measures
+
+    info, summary, unit = results.info, results.summary, results.currency
     print(f"{info['case']}: {results.description()}\n")
     digits, keys = 0 if summary["total"].abs().max() >= 1e6 else 2, list(info["grid"])
+    (name, cost, lost), *others = measures(results)
     rows = []
-    shown = (table.head(MOST_LINES).to_dict("records") for table in (summary, differences))
+    shown = (table.head(MOST_LINES).to_dict("records") for table in (summary, results.leading_differences()))
     for row, gap in zip(*shown, strict=True):
-        above, low, high = (
-            display.number(gap[key], digits, sign="+") for key in ("difference", "low", "high")
-        )
+        against = [display.number(gap["difference"], digits, sign="+")]
+        against.append(display.interval(gap["low"], gap["high"], digits))
         is_baseline = gap["baseline"] == row["design"]
         notes = [row["status"]] * (row["status"] != "ok")
         notes += ["lower bound"] * (row["design"] in info["bounds"])
@@ -136,18 +142,22 @@ def _print(results: "Sweep") -> None:
         rows.append(
             [
                 *(str(row[key]) for key in (*keys, "design")),
-                *(display.number(row["total"], digits), display.number(row["lost_load_mwh"], 1)),
-                *(["", ""] if is_baseline else [above, f"{low} to {high}" if low else ""]),
+                *(display.number(row[cost], digits), display.number(row[lost], 1)),
+                *(["", ""] if is_baseline else against),
+                *(display.number(row[other.cost], digits) for other in others),
                 ", ".join(notes),
             ]
         )
-    header = [*keys, "design", "total $", "lost load MWh", "above cheapest $", "95% interval $", ""]
+    header = [*keys, "design", f"{name} {unit}", "lost load MWh", f"above cheapest {unit}"]
+    header += [f"95% interval {unit}", *(f"{other.name} {unit}" for other in others), ""]
     kept = [k for k in range(len(header)) if k <= len(keys) or any(row[k] for row in rows)]
     display.print_table(
         [header[k] for k in kept], [[row[k] for k in kept] for row in rows], left=len(keys) + 1
     )
     if len(summary) > MOST_LINES:
         print(f"... and {len(summary) - MOST_LINES:,} more; --out and --json give them all")
+    if sentences := best_point_sentences(results):
+        print("", *sentences, sep="\n")
     faults = summary[summary["status"] != "ok"]
     for row in faults.head(10).to_dict("records"):
         where = "".join(f", {key} = {row[key]}" for key in keys)

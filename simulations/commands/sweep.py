@@ -173,6 +173,7 @@ def _info(study: Study, span: range) -> dict[str, Any]:
         "draws": study.draws,
         "strict": options.strict,
         "actual_wind": study.case.wind_actual is not None,
+        "actual_load": study.case.load_actual is not None,
         "settings": study.case.settings.model_dump(mode="json", exclude_none=True),
         "strategies": {selector: described(given) for selector, given in (options.strategies or {}).items()},
         "rules": {key: described(rule) for key, rule in options.rules.items()},
@@ -182,7 +183,7 @@ def _info(study: Study, span: range) -> dict[str, Any]:
 def _warn_of_faults(results: Sweep) -> None:
     table = results.table
     costs = (
-        "have no costs" if results.info["strict"] else "count lost load but no penalty for their shortfalls"
+        "have no costs" if results.info["strict"] else "are ranked with a penalty for their shortfalls"
     )
     for status, what in ((INFEASIBLE, f"are infeasible, and {costs}"), (FAILED, "failed, and have no costs")):
         if len(rows := table[table["status"] == status]):

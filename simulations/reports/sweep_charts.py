@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tieline.simulations.reports import style
+from tieline.simulations.reports.sweep_answer import measures
 from tieline.simulations.studies.sweeps.results import OK, Sweep
 
 MOST_MARKERS, MOST_NAMES = 40, 6
@@ -17,8 +18,8 @@ UNITS = {
     "penetration": "installed wind over peak load",
     "reserve_share": "share of tie-line capacity",
     "reliability": "probability",
-    "value_of_lost_load": "$/MWh",
-    "reserve_shortfall_price": "$/MW",
+    "value_of_lost_load": "{}/MWh",
+    "reserve_shortfall_price": "{}/MW",
     "scale": "times the case's load",
     "forecast_error": "share of the forecast",
 }
@@ -35,19 +36,20 @@ def slices(sweep: Sweep, key: str, most: int) -> tuple[list[np.ndarray], int]:
 
 @style.styled
 def cost_against(sweep: Sweep, key: str, lines: list[np.ndarray], differences: pd.DataFrame) -> Figure:
-    """A row of panels for each line of points: total cost, and its difference from the baseline's."""
-    info, summary = sweep.info, sweep.summary
+    """A row of panels for each line of points: the cost, and its difference from the baseline's."""
+    info, summary, (name, cost, _) = sweep.info, sweep.summary, measures(sweep)[0]
+    label = f"{name.title()} cost" if sweep.has_expectation else "Cost"
     colours, compared = style.design_colours(info["designs"]), len(info["designs"]) > 1
     figure, axes = style.panels(len(lines), 1 + compared, height=0.5 + 2.3 * len(lines))
     shown = summary["point"].isin(np.concatenate(lines))
-    total_size, total_unit = style.money_unit(summary["total"][shown])
-    gap_size, gap_unit = style.money_unit(differences["difference"][shown])
+    total_size, total_unit = style.money_unit(summary[cost][shown], sweep.currency)
+    gap_size, gap_unit = style.money_unit(differences["difference"][shown], sweep.currency)
     for row, points in zip(axes, lines, strict=True):
         here = summary[summary["point"].isin(points)]
         for design, own in here.groupby("design", sort=False):
-            x, order = _positions(row, own[key], key)
+            x, order = _positions(row, own[key], key, sweep.currency)
             own, colour, joined = own.iloc[order], colours[str(design)], _is_numeric(own[key])
-            _curve(row[0], x, own["total"] / total_size, own["status"], colour, joined=joined)
+            _curve(row[0], x, own[cost] / total_size, own["status"], colour, joined=joined)
             if compared:
                 gap = differences.loc[own.index]
                 middle, low, high = (gap[column] / gap_size for column in ("difference", "low", "high"))
@@ -59,7 +61,7 @@ def cost_against(sweep: Sweep, key: str, lines: list[np.ndarray], differences: p
         others = [name for name, values in info["grid"].items() if name != key and len(values) > 1]
         held = [f"{style.short(name)} = {_brief(here[name].iloc[0], 48)}" for name in others]
         row[0].set_title("\n".join(held))
-        row[0].set_ylabel(f"Total cost ({total_unit})")
+        row[0].set_ylabel(f"{label} ({total_unit})")
         if compared:
             row[1].set_ylabel(f"Above {style.short(differences['baseline'].iloc[0], 20)} ({gap_unit})")
     for panel in axes.flat:
@@ -83,9 +85,9 @@ def _is_numeric(values: pd.Series) -> bool:
     return values.dtype.kind in "if" and bool(np.isfinite(values).all())
 
 
-def _positions(panels: np.ndarray, values: pd.Series, key: str) -> tuple[np.ndarray, np.ndarray]:
+def _positions(panels: np.ndarray, values: pd.Series, key: str, currency: str) -> tuple[np.ndarray, np.ndarray]:
     """Label the x axes. Gives the values' places from left to right, and the order that sorts them so."""
-    unit = "MW" if key.endswith("_mw") else UNITS.get(key.rpartition(".")[2])
+    unit = "MW" if key.endswith("_mw") else UNITS.get(key.rpartition(".")[2], "").format(currency)
     places = np.arange(len(values))
     for panel in panels:
         panel.set_xlabel(style.short(key, 48) + (f" ({unit})" if unit else ""))

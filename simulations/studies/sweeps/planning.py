@@ -1,6 +1,7 @@
 """Turn a sweep's arguments into a study, and refuse what is mistyped before anything runs."""
 
 import random
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 from typing import Any
@@ -11,9 +12,9 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.overrides import Key, apply_overrides, override
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When, period
-from tieline.simulations.episodes.selection import PAPER_DESIGNS, Designs, create_designs, label
+from tieline.simulations.episodes.selection import PAPER_DESIGNS, Designs, create_designs, label, warn_of_unlike_requirements
 from tieline.simulations.episodes.system import CaseLike, as_case, system_of
-from tieline.simulations.errors import InputError, suggestion
+from tieline.simulations.errors import InputError, TielineWarning, suggestion
 from tieline.simulations.plugins import DESIGNS
 from tieline.simulations.studies.options import Options, found
 from tieline.simulations.studies.sweeps.grid import Grid, is_number, seed_list
@@ -53,7 +54,11 @@ def plan(
     )
     limits.require("points times designs times seeds", study.size, MOST_ROWS)
     _check_keys(study)
-    span = _check_values(study)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TielineWarning)
+        span = _check_values(study)
+    for warning in {str(warning.message): warning.message for warning in caught}.values():
+        warnings.warn(warning, stacklevel=3)  # Once, however many points gave it.
     if study.keeps_samples:
         limits.require("rows times draws or hours", study.size * (study.draws or len(span)), MOST_SAMPLES)
     return study, span
@@ -172,6 +177,7 @@ def _points_with(fixed: dict[str, Any], axes: dict[str, list[Any]]) -> Iterator[
 
 
 def _build(study: Study, case: Case) -> range:
-    design = next(iter(create_designs(case, study.designs).values()))
-    MarketModel(case, design, start=study.start, **vars(study.options))
+    designs = create_designs(case, study.designs)
+    MarketModel(case, next(iter(designs.values())), start=study.start, **vars(study.options))
+    warn_of_unlike_requirements(system_of(case), designs, study.options.policy)
     return period(system_of(case), start=study.start, hours=study.hours if study.kind == "episode" else 1)

@@ -23,7 +23,7 @@ from tieline.simulations.studies.sweeps.results import Row, Sweep
 
 NEEDED = {
     **dict.fromkeys(("designs", "seeds", "bounds"), list),
-    **dict.fromkeys(("grid", "checksums"), dict),
+    **dict.fromkeys(("grid", "checksums", "settings"), dict),
     "sample": str,
 }
 
@@ -36,12 +36,12 @@ def save_row(folder: Path, number: int, row: Row) -> None:
 
 
 def saved_rows(folder: Path) -> dict[int, Row]:
-    """A part that is damaged counts as absent."""
+    """A part that is damaged, or lacks a field, counts as absent."""
     rows = {}
     for path in (folder / PARTS).glob("*.json"):
         try:
             content = json.loads(path.read_bytes())
-            if content.pop("crc") == crc32(json.dumps(content).encode()):
+            if content.pop("crc") == crc32(json.dumps(content).encode()) and "replicates" in content["row"]:
                 rows[content["number"]] = Row(**content["row"])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             continue
@@ -52,7 +52,8 @@ def save_sweep(folder: Path, sweep: Sweep) -> None:
     tables = {
         name: pa.Table.from_pandas(table, preserve_index=False) for name, table in sweep.tables().items()
     }
-    tables["samples"] = pa.table({"total": pa.array(sweep.samples, pa.large_list(pa.float64()))})
+    lists = {"total": sweep.samples, "replicates": sweep.replicates}
+    tables["samples"] = pa.table({key: pa.array(own, pa.large_list(pa.float64())) for key, own in lists.items()})
     sums = {}
     for name, table in tables.items():
         with atomic(path := folder / f"{name}.parquet") as file:
@@ -71,7 +72,7 @@ def load_sweep(folder: str | os.PathLike) -> Sweep:
     first = table.slice(0, len(names) * len(seeds)).select(["design", "seed"]).to_pydict()
     if first != {"design": [name for name in names for _ in seeds], "seed": seeds * len(names)} or not names:
         raise InputError(f"{path / MANIFEST}: damaged (its designs and seeds are not those of the table)")
-    return Sweep(info, table.to_pandas(), list(samples["total"].to_numpy()))
+    return Sweep(info, table.to_pandas(), *(list(column.to_numpy()) for column in samples.columns))
 
 
 def _read(path: Path, info: dict[str, Any]) -> pa.Table:

@@ -12,10 +12,11 @@ from tieline.markets import ShortfallError
 from tieline.simulations.cases.case import Case
 from tieline.simulations.episodes.evaluation import evaluate
 from tieline.simulations.episodes.period import When
+from tieline.simulations.results.measures import CHARGES
 from tieline.simulations.studies.options import Options
 from tieline.simulations.studies.runs import Run
 from tieline.simulations.studies.sweeps.grid import Grid
-from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, NUMBERS, OK, Row
+from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, OK, Row
 
 KINDS = ("in-sample", "out-of-sample", "episode")
 MOST_CAUSES = 3
@@ -72,19 +73,21 @@ class Study:
             results = Run(
                 case, lineup, self.options, start=self.start, hours=self.hours, seed=seed
             ).in_memory()
-            results.warn()
-            summary, shortfalls, samples = results.summary, results.shortfalls, results.hours
-        else:
-            expected = evaluate(
-                case, lineup, hour=self.start, draws=self.draws, seed=seed, **vars(self.options)
-            )
-            summary, shortfalls, samples = expected.summary, expected.shortfalls, expected.outcomes
-        return Row(
-            status=INFEASIBLE if len(shortfalls) else OK,
-            cause=_cause(shortfalls),
-            numbers=[float(summary[column].iloc[0]) for column in NUMBERS],
-            samples=samples["total"].tolist() if self.keeps_samples else [],
-        )
+            row = _row(results.summary, results.shortfalls)
+            if self.keeps_samples:
+                row.samples = results.hourly_values("full_cost").ravel().tolist()
+                row.replicates = results.replicate_costs().ravel().tolist() if results.has_expectation else []
+            return row
+        expected = evaluate(case, lineup, hour=self.start, draws=self.draws, seed=seed, **vars(self.options))
+        row = _row(expected.summary, expected.shortfalls)
+        if self.keeps_samples:
+            row.samples = expected.outcomes[["total", *CHARGES]].sum(axis=1).tolist()
+        return row
+
+
+def _row(summary: pd.DataFrame, shortfalls: pd.DataFrame) -> Row:
+    numbers = {column: float(value) for column, value in summary.iloc[0].items()}
+    return Row(status=INFEASIBLE if len(shortfalls) else OK, cause=_cause(shortfalls), numbers=numbers)
 
 
 @lru_cache(maxsize=1)

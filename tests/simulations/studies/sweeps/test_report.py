@@ -3,8 +3,8 @@ import re
 import pandas as pd
 import pytest
 
-from tieline.simulations import Sweep, sweep
-from tieline.simulations.reports import sweep_page as report
+from tieline.simulations import Sweep, load_sweep, sweep
+from tieline.simulations.reports.sweep_answer import answer, best_point_sentences, leads_of
 from tieline.simulations.studies.sweeps.results import Row
 
 
@@ -34,8 +34,41 @@ def test_the_report_is_whole_offline_and_escaped(case, plugins, command, tmp_pat
     ],
 )
 def test_the_answer_claims_only_what_the_numbers_show(totals, short, headline):
-    info = {"designs": ["a", "b"], "seeds": [0, 1], "grid": {}, "bounds": [], "strict": False}
-    rows = [Row(status="infeasible" if k in short else "ok", numbers=[x] * 8) for k, x in enumerate(totals)]
-    made = Sweep.from_rows(info | {"sample": "out-of-sample"}, pd.DataFrame({"point": [0, 1]}), rows)
-    answer = report._answer(made, report._leads(made, made.differences()))
-    assert answer.headline.replace("\N{NO-BREAK SPACE}", " ").startswith(headline)
+    made = made_of(totals, short)
+    assert answer(made, leads_of(made, made.differences())).headline.replace("\N{NO-BREAK SPACE}", " ").startswith(headline)
+
+
+def made_of(totals, short=(), designs="ab", **more):
+    """By point, design and two seeds."""
+    points = list(range(len(totals) // 2 // len(designs)))
+    info = {"designs": list(designs), "seeds": [0, 1], "grid": {"x": points}, "bounds": [], "strict": False}
+    info |= {"case": "<c>", "sample": "out-of-sample", "first_hour": 0, "hours": 1, "draws": 5}
+    columns = {"total": totals, **more}
+    rows = [
+        Row(status="infeasible" if k in short else "ok", numbers={c: v[k] for c, v in columns.items()})
+        for k in range(len(totals))
+    ]
+    return Sweep.from_rows(info | {"settings": {"market": {}}}, pd.DataFrame({"point": points, "x": points}), rows)
+
+
+def test_an_infeasible_design_is_ranked_with_its_penalty():
+    made = made_of([10, 10, 30, 30] * 2, (0, 1, 4, 5), full_cost=[15, 15, 30, 30, 50, 50, 30, 30])
+    assert made.differences()[["baseline", "difference"]].values.tolist() == [["a", 0], ["a", 15], ["b", 20], ["b", 0]]
+
+
+def test_the_best_point_is_named_with_those_within_noise_of_it():
+    made = made_of([30, 41, 10, 20, 15, 19, 20, 30.1], designs="a")
+    assert made.best_points()[["x", "difference"]].values.tolist() == [[1, 0], [2, 2]]
+    assert best_point_sentences(made) == ["a costs least at x = 1: 15.00 $. Within noise of it: x = 2."]
+    assert "&lt;c&gt;" in (shown := made._repr_html_()) and "<td>35.50</td>" in shown
+
+
+def test_episodes_lead_with_the_expected_ranking_in_the_cases_currency(case_folder, command, tmp_path):
+    arguments = ["--vary", "value_of_lost_load=900,1000", "--hours", 2, "--set", "currency=DKK"]
+    _, text, _ = command("sweep", case_folder, *arguments, "--workers", 1, "--out", tmp_path)
+    page, stored = (tmp_path / "report.html").read_text(encoding="utf-8"), load_sweep(tmp_path)
+    gap = stored.expected_differences()["difference"].max()
+    assert gap != stored.differences()["difference"].max()
+    for shown in (text, page):
+        assert f"+{gap:,.2f}" in shown and "$" not in shown
+    assert text.index("expected DKK") < text.index("realized DKK") and "(DKK/MWh)" in page

@@ -89,7 +89,7 @@ def test_damaged_parts_are_computed_again(case, tmp_path):
         sweep(case, GRID, "sequential", workers=1, out=tmp_path, progress=stop_at(4))
     (tmp_path / "parts/0.json").write_bytes(b"\xff")
     part = json.loads((tmp_path / "parts/1.json").read_text())
-    part["row"]["numbers"][3] += 1
+    part["row"]["numbers"]["total"] += 1
     (tmp_path / "parts/1.json").write_text(json.dumps(part))
     told = []
     found = sweep(case, GRID, "sequential", workers=1, out=tmp_path, progress=lambda n, _: told.append(n))

@@ -32,6 +32,10 @@ def test_each_point_has_the_numbers_and_intervals_of_that_case_alone(case, optio
             found = result.differences(baseline).query(f"point == {point}").set_index("design")
             wanted = expected.differences(baseline)
             pd.testing.assert_frame_equal(found[wanted.columns], wanted, check_exact=True)
+        if alone is run:
+            found = result.expected_differences().query(f"point == {point}").set_index("design")
+            wanted = expected.expected_differences()
+            pd.testing.assert_frame_equal(found[wanted.columns], wanted, check_exact=True)
 
 
 def test_seeds_give_a_paired_interval(case):
@@ -69,7 +73,6 @@ def test_an_infeasible_row_is_marked_and_is_not_the_baseline(case, strict):
     row = result.table.iloc[3]
     assert "reserve shortfall" in row["cause"] and "at A" in row["cause"]
     assert np.isnan(row["total"]) if strict else row["shortfall_mwh"] > 0
-    result.original.loc[3, "total"] = 1.0
     assert result.differences().iloc[3][["baseline", "status"]].tolist() == ["cooptimized", "infeasible"]
 
 
@@ -122,6 +125,13 @@ def test_points_must_cover_the_same_hours(case, quiet):
 def test_a_plugins_warning_is_passed_on_once(case, plugins):
     with pytest.warns(TielineWarning, match="look at this") as caught:
         sweep(case, {}, f"{plugins}:Warns", seeds=3, workers=1)
+    assert len(caught) == 1
+
+
+def test_unlike_requirements_are_warned_of_once(case):
+    stated = case.with_settings({"requirements.system": {"up_mw": 5, "down_mw": 5}})
+    with pytest.warns(TielineWarning, match="meet different requirements") as caught:
+        sweep(stated, {"load.scale": [0.9, 1]}, PAIR, workers=1)
     assert len(caught) == 1
 
 
