@@ -57,7 +57,9 @@ Strict = Annotated[
     bool,
     typer.Option("--strict", help="Stop at an infeasible hour, or give a sweep's infeasible row no costs."),
 ]
-Workers = Annotated[int | None, typer.Option(help="Processes on this machine; one a core by default.")]
+Workers = Annotated[
+    int | None, typer.Option(help="Processes on this machine; by default one a core, if the job is long.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Out = Annotated[
     Path | None, typer.Option(help="A folder for the tables and report. The same command resumes.")

@@ -26,8 +26,6 @@ from tieline.simulations.studies.workers import MOST_WORKERS
 KIND, SWEEPS = "reproduction", "sweeps"
 TABLES = ("claims", "penetration", "allocation", "locus", "light_load_locus", "out_of_sample", "link_value")
 FORMATS = ("svg", "pdf", "png")
-WORTH_WORKERS = 100
-"""A sweep of fewer rows is done in about the time that it takes to start workers."""
 
 
 def reproduce(
@@ -82,7 +80,7 @@ def _compute(folder: Path | None, seed: int, workers: int | None, progress: Prog
             part.designs,
             seeds=range(seed, seed + part.seeds),
             draws=part.draws,
-            workers=1 if part.size < WORTH_WORKERS else workers,
+            workers=workers,
             out=None if folder is None else folder / name,
             progress=tell,
         )

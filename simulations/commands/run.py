@@ -19,6 +19,7 @@ from tieline.simulations.results.storage import (
 )
 from tieline.simulations.studies.options import Options
 from tieline.simulations.studies.runs import Progress, Run
+from tieline.simulations.studies.simulating import Simulation
 
 
 def run(
@@ -37,6 +38,8 @@ def run(
     strict: bool = False,
     model_reporters: Mapping[str, Any] | None = None,
     agent_reporters: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
     out: str | os.PathLike | None = None,
     csv: bool = False,
     progress: Progress | None = None,
@@ -52,6 +55,9 @@ def run(
         policy, pricing, imbalance: the TSO's policy and the settlement rules, in place of the case's.
         strict: raise `ShortfallError` at an infeasible hour, where otherwise it is priced and recorded.
         model_reporters, agent_reporters: as for Mesa's `DataCollector`.
+        workers: processes that share the designs and episodes; the tables do not depend on it. By default
+            one a core if the run is long and has none of your own code, and else just this process.
+        scheduler: the address of a Dask scheduler, or a Dask `Client`, in place of local workers.
         out: a folder for the tables and the report. The same call resumes a run that was cut short.
         csv: write the tables as CSV too.
     """
@@ -69,12 +75,13 @@ def run(
         model_reporters=model_reporters,
         agent_reporters=agent_reporters,
     )
-    results = job.in_memory(progress) if out is None else run_into(Path(out), job, progress, csv=csv)
+    simulation = Simulation(job, workers=workers, scheduler=scheduler, progress=progress)
+    results = simulation.in_memory() if out is None else _run_into(Path(out), job, simulation, csv=csv)
     results.warn()
     return results
 
 
-def run_into(folder: Path, job: Run, progress: Progress | None, *, csv: bool = False) -> Results:
+def _run_into(folder: Path, job: Run, simulation: Simulation, *, csv: bool) -> Results:
     """Simulate what the folder lacks, and write the report."""
     from tieline.simulations.reports.run_page import write_run_report  # Matplotlib is slow to import.
 
@@ -82,7 +89,7 @@ def run_into(folder: Path, job: Run, progress: Progress | None, *, csv: bool = F
         if manifest["complete"]:
             results = load_results(folder)
         else:
-            results = job.fill(FolderStore(job.system.times, folder), manifest, progress)
+            results = simulation.into(FolderStore(job.system.times, folder), manifest)
         remove_parts(folder)
         if csv:
             write_csv_tables(results, folder)

@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,9 @@ from tieline.simulations.studies.sweeps.study import Study
 from tieline.simulations.studies.workers import Workers
 
 MOST_WARNINGS = 10
+SHORT_HOURS = 500
+"""A sweep that clears no more hours than this may be done before workers have started."""
+Compute = Callable[[Sequence[int]], Iterator[tuple[int, Row | WorkerDied]]]
 
 
 def sweep(
@@ -60,7 +63,8 @@ def sweep(
         start: the hour that is evaluated, or the episode's first.
         draws: for each out-of-sample row; 1,000 by default.
         strict: an infeasible row gets no costs, where otherwise it is cleared with shortfalls.
-        workers: processes on this machine; one a core by default. With 1, rows are computed in this one.
+        workers: processes on this machine; one a core by default, unless the sweep is short. With 1, rows
+            are computed in this one.
         scheduler: the address of a Dask scheduler, or a Dask `Client`, in place of local workers.
         out: a folder for the tables and the report. The same call resumes, and retries failed rows.
         progress: told how many rows are done, and how many there are.
@@ -84,11 +88,13 @@ def sweep(
     )
     info = _info(study, span)
     with Workers(study.compute, workers=workers, scheduler=scheduler, most=study.size) as pool:
+        is_short = study.size * len(span) <= SHORT_HOURS and not study.has_own_code
+        compute = pool.map_after_trying if is_short else pool.map
         if out is None:
-            rows = _fill(study, {}, pool, progress, lambda number, row: None)
+            rows = _fill(study, {}, compute, progress, lambda number, row: None)
             results = Sweep.from_rows({**info, "versions": versions()}, study.grid.frame(), rows)
         else:
-            results = _sweep_into(Path(out).absolute(), study, info, pool, progress, csv)
+            results = _sweep_into(Path(out).absolute(), study, info, compute, progress, csv)
     _warn_of_faults(results)
     return results
 
@@ -96,7 +102,7 @@ def sweep(
 def _fill(
     study: Study,
     rows: dict[int, Row],
-    pool: Workers[int, Row],
+    compute: Compute,
     progress: Progress | None,
     save: Callable[[int, Row], None],
 ) -> list[Row]:
@@ -104,7 +110,7 @@ def _fill(
     missing = [number for number in range(study.size) if number not in rows or rows[number].status == FAILED]
     tell = progress or (lambda done, total: None)
     tell(done := study.size - len(missing), study.size)
-    for number, row in pool.map(missing) if missing else ():
+    for number, row in compute(missing) if missing else ():
         if isinstance(row, WorkerDied):
             row = Row(status=FAILED, cause=f"the worker died on this row {row}")
         save(number, row)
@@ -120,7 +126,7 @@ def _sweep_into(
     folder: Path,
     study: Study,
     info: dict[str, Any],
-    pool: Workers[int, Row],
+    compute: Compute,
     progress: Progress | None,
     csv: bool,
 ) -> Sweep:
@@ -147,7 +153,7 @@ def _sweep_into(
                 for number, row in rows.items():
                     storage.save_row(folder, number, row)
                 write_manifest(folder, {**manifest, "complete": False})
-            ordered = _fill(study, rows, pool, progress, partial(storage.save_row, folder))
+            ordered = _fill(study, rows, compute, progress, partial(storage.save_row, folder))
             results = Sweep.from_rows(manifest, study.grid.frame(), ordered)
             storage.save_sweep(folder, results)
         remove_parts(folder)
@@ -182,9 +188,7 @@ def _info(study: Study, span: range) -> dict[str, Any]:
 
 def _warn_of_faults(results: Sweep) -> None:
     table = results.table
-    costs = (
-        "have no costs" if results.info["strict"] else "are ranked with a penalty for their shortfalls"
-    )
+    costs = "have no costs" if results.info["strict"] else "are ranked with a penalty for their shortfalls"
     for status, what in ((INFEASIBLE, f"are infeasible, and {costs}"), (FAILED, "failed, and have no costs")):
         if len(rows := table[table["status"] == status]):
             first = rows.iloc[0]

@@ -102,15 +102,14 @@ def answer(sweep: Sweep, leads: pd.DataFrame) -> Answer:
                 f"At {counted(tied, 'point')}, the cheapest designs are within a cent of each other."
             )
         if alone := points - len(leads):
-            details.append(
-                f"At {counted(alone, 'point')}, fewer than two designs can be ranked."
-            )
+            details.append(f"At {counted(alone, 'point')}, fewer than two designs can be ranked.")
     elif len(leads):
         headline = "The cheapest designs cost the same wherever they can be compared."
     else:
         ranked = summary[is_ranked(sweep, summary, sweep.cost_column())]
         spans = [
-            f"{name} costs {_span(own, sweep.currency)}" for name, own in ranked.groupby("design", sort=False)[sweep.cost_column()]
+            f"{name} costs {_span(own, sweep.currency)}"
+            for name, own in ranked.groupby("design", sort=False)[sweep.cost_column()]
         ]
         headline = f"{listed(spans)}." if spans else "No design is feasible at any point."
         details.append("No point has two market designs to compare.")
@@ -124,7 +123,9 @@ def answer(sweep: Sweep, leads: pd.DataFrame) -> Answer:
 
 
 def _span(values: pd.Series, currency: str) -> str:
-    low, high = (money(end, currency).replace(" ", "\N{NO-BREAK SPACE}") for end in (values.min(), values.max()))
+    low, high = (
+        money(end, currency).replace(" ", "\N{NO-BREAK SPACE}") for end in (values.min(), values.max())
+    )
     return low if low == high else f"{low} to {high}"
 
 
@@ -153,7 +154,7 @@ def _cautions(sweep: Sweep) -> list[str]:
         )
     if sweep.lead == "realized" and sweep.has_expectation and (count := _contradicted(sweep)):
         cautions.append(
-            f"At {counted(count, 'point')}, the expected and the realized ranking disagree by more than noise. "
+            f"At {counted(count, 'point')}, the expected and the realized ranking disagree beyond noise. "
             "The forecast model then does not fit what happened; `tieline coverage` tests it."
         )
     if sweep.lead == "realized" and len(info["seeds"]) == 1 and 1 < info["hours"] < 120:
@@ -170,7 +171,7 @@ def _beside(sweep: Sweep, won: pd.DataFrame) -> str:
     other = sweep.differences() if is_expected else sweep.expected_differences()
     same = (other.groupby("point")["baseline"].first()[won.index] == won["best"]).sum()
     opening = (
-        "These are expected costs, over fresh draws of each hour. On the one path of wind that each seed drew,"
+        "These are expected costs, over fresh draws of each hour. On the wind that each seed drew,"
         if is_expected
         else "These are realized costs, on the case's actual series. In expectation,"
     )

@@ -85,7 +85,9 @@ def _is_numeric(values: pd.Series) -> bool:
     return values.dtype.kind in "if" and bool(np.isfinite(values).all())
 
 
-def _positions(panels: np.ndarray, values: pd.Series, key: str, currency: str) -> tuple[np.ndarray, np.ndarray]:
+def _positions(
+    panels: np.ndarray, values: pd.Series, key: str, currency: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Label the x axes. Gives the values' places from left to right, and the order that sorts them so."""
     unit = "MW" if key.endswith("_mw") else UNITS.get(key.rpartition(".")[2], "").format(currency)
     places = np.arange(len(values))

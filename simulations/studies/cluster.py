@@ -43,6 +43,15 @@ class Cluster:
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"scheduler {scheduler}: cannot connect: {error}") from None
 
+    @cached_property
+    def _sent_work(self) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # Unlike scattered data, a task's result is made again if the workers that hold it die.
+            future = self._client.submit(bytes, self._work, key=f"work-tieline-{uuid4().hex}")
+        self._exits.callback(future.release)
+        return future
+
     def map(self, tasks: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
         client = self._client
         from distributed import KilledWorker, as_completed
@@ -60,13 +69,9 @@ class Cluster:
         if not threads:
             warnings.warn("the scheduler has no workers yet; waiting for them", TielineWarning, stacklevel=1)
         name, waiting = f"tieline-{uuid4().hex}", enumerate(tasks)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # Unlike scattered data, a task's result is made again if the workers that hold it die.
-            work = client.submit(bytes, self._work, key=f"work-{name}")
         running: dict[Any, Any] = {}
-        stream = as_completed(loop=client.loop)
-        self._exits.callback(lambda: [future.release() for future in (*running, work)])
+        work, stream = self._sent_work, as_completed(loop=client.loop)
+        self._exits.callback(lambda: [future.release() for future in running])
 
         def submit(count: int) -> None:
             for k, task in islice(waiting, count):

@@ -1,30 +1,38 @@
-"""Run episodes under several designs, block by block."""
+"""A run: episodes under several designs, and how they are simulated block by block."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from tieline.markets.engine import Engine
 from tieline.simulations import limits
 from tieline.simulations.episodes import snapshot
 from tieline.simulations.episodes.fingerprint import case_fingerprint, fingerprint
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When, period
-from tieline.simulations.episodes.recording import block_starts, describe, record_block
+from tieline.simulations.episodes.recording import describe, record_block
 from tieline.simulations.episodes.selection import Designs, create_designs, warn_of_unlike_requirements
 from tieline.simulations.episodes.system import CaseLike, system_of
-from tieline.simulations.results.folder import versions
-from tieline.simulations.results.results import Results
-from tieline.simulations.results.storage import (
-    FolderStore,
-    Key,
-    MemoryStore,
-)
+from tieline.simulations.errors import TielineWarning
+from tieline.simulations.results.blocks import Block
 from tieline.simulations.studies.options import Options
+from tieline.simulations.studies.workers import are_built_in
 
+MOST_ENGINES = 3
 Progress = Callable[[int, int], None]
 """Told how much is done, and how much there is."""
+
+
+class Position(NamedTuple):
+    """Where an episode goes on: the design's number, and the state that was saved before `hour`."""
+
+    design: int
+    episode: int
+    hour: int
+    state: Any = None
 
 
 class Run:
@@ -53,6 +61,7 @@ class Run:
         self.model_reporters, self.agent_reporters = dict(model_reporters or {}), dict(agent_reporters or {})
         self._sample = self.model(next(iter(self.designs)))  # Bad input fails here, before any writing.
         self.info = describe(self._sample, self.designs, self.span, episodes)
+        self._engines: dict[int, Engine] = {}
 
     def model(self, design: str, episode: int = 0) -> MarketModel:
         return MarketModel(
@@ -76,61 +85,61 @@ class Run:
             "reporters": fingerprint([self.model_reporters, self.agent_reporters]),
         }
 
-    def in_memory(self, progress: Progress | None = None) -> Results:
-        return self.fill(MemoryStore(self.system.times), {**self.info, "versions": versions()}, progress)
+    def model_at(self, position: Position) -> tuple[MarketModel, bool]:
+        """The episode's model, and whether it stands at the position. If not, it is at the start."""
+        make = partial(self.model, list(self.designs)[position.design], position.episode)
+        model, is_there = make(), True
+        if position.hour > self.span.start:
+            try:
+                snapshot.restore(model, position.state, position.hour)
+            except snapshot.Unsaveable:
+                model, is_there = make(), False
+        if position.design not in self._engines and len(self._engines) == MOST_ENGINES:
+            self._engines.clear()
+        model.engine = self._engines.setdefault(position.design, model.engine)  # Its auctions are built once.
+        return model, is_there
 
-    def fill(
-        self, store: MemoryStore | FolderStore, info: dict[str, Any], progress: Progress | None
-    ) -> Results:
-        """Simulate the blocks that the store lacks."""
-        every: list[Key] = []
-        total = len(self.designs) * self.episodes * len(self.span)
+    def blocks(
+        self, model: MarketModel, design: int, *, with_state: bool, after_hour: Callable[[int], None]
+    ) -> Iterator[Block]:
+        """The rest of the model's episode."""
+        while model.hour < self.span.stop:
+            yield record_block(
+                model,
+                list(self.designs)[design],
+                self.span,
+                self.model_reporters,
+                self.agent_reporters,
+                with_state=with_state,
+                after_hour=after_hour,
+            )
 
-        def tell(before: int, hour: int) -> None:
-            if progress is not None:
-                progress(before + hour, total)
+    def advance(self, position: Position) -> tuple[list[Block], list[Warning]]:
+        """A worker's task: the next block, or as many as it takes to reach a state that can be saved."""
+        blocks = []
+        with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
+            warnings.simplefilter("default", UserWarning)
+            model, is_there = self.model_at(position)
+            for block in self.blocks(model, position.design, with_state=True, after_hour=lambda _: None):
+                blocks.append(block)
+                if is_there and block.state is not None:
+                    break
+        return blocks, [TielineWarning(str(warning.message)) for warning in caught]
 
-        with threadpool_limits(1):
-            for number, design in enumerate(self.designs):
-                engine = None
-                for episode in range(self.episodes):
-                    keys = [(number, episode, hour) for hour in block_starts(self.system, self.span)]
-                    every += keys
-                    before = (number * self.episodes + episode) * len(self.span) - self.span.start
-                    model = _resume(partial(self.model, design, episode), store, keys)
-                    if model is None:
-                        continue
-                    engine = model.engine = engine or model.engine  # Its auctions are built once.
-                    while model.hour < self.span.stop:
-                        key = (number, episode, model.hour)
-                        block = record_block(
-                            model,
-                            design,
-                            self.span,
-                            self.model_reporters,
-                            self.agent_reporters,
-                            with_state=isinstance(store, FolderStore),
-                            after_hour=partial(tell, before),
-                        )
-                        store.put(key, block)
-            return store.finish(info, every)
+    @property
+    def has_own_code(self) -> bool:
+        """Whether any of the user's code runs. It may keep records that a worker would not hand back."""
+        sample = self._sample
+        parts = [*self.designs.values(), *self.system.assets, *self.model_reporters.values()]
+        parts += [sample.tso.policy, sample.settlement.pricing, sample.settlement.imbalance]
+        parts += [agent.strategy for agent in sample.participants.values()]
+        return bool(self.agent_reporters) or not are_built_in(parts)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the case, and builds the rest."""
+        plain = {"system": self.system.case, "options": self.options.portable()}
+        return vars(self) | plain | {"_sample": None, "_engines": {}}
 
-def _resume(
-    make: Callable[[], MarketModel], store: MemoryStore | FolderStore, keys: list[Key]
-) -> MarketModel | None:
-    """A model at the first hour that is not stored, or at the start if its state could not be saved."""
-    last = None
-    for key in keys:
-        if (block := store.get(key)) is None:
-            break
-        last = block
-    else:
-        return None
-    model = make()
-    if last is not None:
-        try:
-            snapshot.restore(model, last.state, last.hours.stop)
-        except snapshot.Unsaveable:
-            return make()
-    return model
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        with warnings.catch_warnings(action="ignore"):  # The caller has had them.
+            vars(self).update(state, system=system_of(state["system"]))

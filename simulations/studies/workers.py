@@ -1,11 +1,13 @@
 """Map one function over many tasks: in this process, on this machine's cores, or on a Dask cluster."""
 
+import multiprocessing
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import lru_cache, partial
+from time import perf_counter
 from typing import Any, Generic, Self, TypeVar
 
 import cloudpickle
@@ -20,6 +22,8 @@ from tieline.simulations.studies.processes import Processes, WorkerDied
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 MOST_WORKERS = 1024
+TIMED_SECONDS, WORTH_SECONDS = 0.3, 8.0
+"""After timing a job for so long, workers are started if so much is left. Each takes seconds to start."""
 _TURN = threading.Lock()
 """Warning filters and BLAS threads belong to the whole process, so a Dask worker's threads take turns."""
 
@@ -43,10 +47,8 @@ class Workers(Generic[Task, Result]):
         scheduler: Any = None,
         most: int = MOST_WORKERS,
     ) -> None:
-        limits.require_count("workers", workers, MOST_WORKERS)
-        if workers is not None and scheduler is not None:
-            raise InputError("both workers and scheduler are given; expected one of them")
-        self._work = work
+        check_workers(workers, scheduler)
+        self._work, self._is_wanted = work, workers is not None or scheduler is not None
         self._pool: Cluster | Processes | None = None
         if scheduler is not None:
             self._pool = Cluster(partial(_call, _pack(work)), scheduler)
@@ -57,12 +59,49 @@ class Workers(Generic[Task, Result]):
         """Each task with its result, as they finish. An error that `work` raises is raised here."""
         return ((task, self._work(task)) for task in tasks) if self._pool is None else self._pool.map(tasks)
 
+    def map_after_trying(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | WorkerDied]]:
+        """As `map`. But unless workers were asked for, it works here until the tasks prove long."""
+        pace, done = Pace(), 0
+        while done < len(tasks) and not self._is_wanted:
+            yield tasks[done], self._work(tasks[done])
+            done += 1
+            self._is_wanted = pace.calls_for_workers(len(tasks) - done)
+        yield from self.map(tasks[done:])
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._pool is not None:
             self._pool.close()
+
+
+def check_workers(workers: int | None, scheduler: Any) -> None:
+    limits.require_count("workers", workers, MOST_WORKERS)
+    if workers is not None and scheduler is not None:
+        raise InputError("both workers and scheduler are given; expected one of them")
+
+
+def are_built_in(parts: Iterable[Any]) -> bool:
+    """Whether these plugins, assets and functions are all Tieline's own."""
+    return all((getattr(part, "__module__", None) or "").startswith("tieline.") for part in parts)
+
+
+class Pace:
+    """Times the steps of a job in this process, to tell whether the rest would gain from workers."""
+
+    def __init__(self) -> None:
+        self._may_start = cpu_count() > 1 and multiprocessing.parent_process() is None
+        self._last, self._steps, self._spent, self._slowest = perf_counter(), 0, 0.0, 0.0
+
+    def calls_for_workers(self, steps_left: int) -> bool:
+        """Call it after each step. The slowest is left out, since it may have compiled the solvers."""
+        taken, self._last = perf_counter() - self._last, perf_counter()
+        self._steps, self._spent = self._steps + 1, self._spent + taken
+        self._slowest = max(self._slowest, taken)
+        timed = self._spent - self._slowest
+        is_long = timed * steps_left > WORTH_SECONDS * (self._steps - 1)
+        return self._may_start and timed > TIMED_SECONDS and is_long
 
 
 def _pack(work: Any) -> bytes:

@@ -12,7 +12,13 @@ from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.overrides import Key, apply_overrides, override
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When, period
-from tieline.simulations.episodes.selection import PAPER_DESIGNS, Designs, create_designs, label, warn_of_unlike_requirements
+from tieline.simulations.episodes.selection import (
+    PAPER_DESIGNS,
+    Designs,
+    create_designs,
+    label,
+    warn_of_unlike_requirements,
+)
 from tieline.simulations.episodes.system import CaseLike, as_case, system_of
 from tieline.simulations.errors import InputError, TielineWarning, suggestion
 from tieline.simulations.plugins import DESIGNS

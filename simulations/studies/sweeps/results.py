@@ -215,7 +215,9 @@ class Sweep:
         numbers = table[self._numbers].to_dict("records")
         parts = zip(table["status"], table["cause"], numbers, self.samples, self.replicates, strict=True)
         return {
-            k: Row(status=status, cause=cause, numbers=own, samples=samples.tolist(), replicates=more.tolist())
+            k: Row(
+                status=status, cause=cause, numbers=own, samples=samples.tolist(), replicates=more.tolist()
+            )
             for k, (status, cause, own, samples, more) in enumerate(parts)
         }
 

@@ -53,7 +53,9 @@ def save_sweep(folder: Path, sweep: Sweep) -> None:
         name: pa.Table.from_pandas(table, preserve_index=False) for name, table in sweep.tables().items()
     }
     lists = {"total": sweep.samples, "replicates": sweep.replicates}
-    tables["samples"] = pa.table({key: pa.array(own, pa.large_list(pa.float64())) for key, own in lists.items()})
+    tables["samples"] = pa.table(
+        {key: pa.array(own, pa.large_list(pa.float64())) for key, own in lists.items()}
+    )
     sums = {}
     for name, table in tables.items():
         with atomic(path := folder / f"{name}.parquet") as file:

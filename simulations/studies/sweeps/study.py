@@ -15,8 +15,10 @@ from tieline.simulations.episodes.period import When
 from tieline.simulations.results.measures import CHARGES
 from tieline.simulations.studies.options import Options
 from tieline.simulations.studies.runs import Run
+from tieline.simulations.studies.simulating import Simulation
 from tieline.simulations.studies.sweeps.grid import Grid
 from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, OK, Row
+from tieline.simulations.studies.workers import are_built_in
 
 KINDS = ("in-sample", "out-of-sample", "episode")
 MOST_CAUSES = 3
@@ -45,6 +47,12 @@ class Study:
         """With one seed, intervals come from the cost of each draw or hour."""
         return len(self.seeds) == 1 and self.kind != "in-sample"
 
+    @property
+    def has_own_code(self) -> bool:
+        """Whether any of the user's code runs. It may crash its process."""
+        options = [*self.options.rules.values(), *(self.options.strategies or {}).values()]
+        return not are_built_in([*self.designs.values(), *self.case.assets, *options])
+
     def compute(self, number: int) -> Row:
         """One row, independent of those before it. An error gives a failed row, with the error as cause."""
         with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
@@ -70,9 +78,8 @@ class Study:
             case = case.with_settings({f'designs."{label}"': None for label in others})
         seed = self.seeds[seed]
         if self.kind == "episode":
-            results = Run(
-                case, lineup, self.options, start=self.start, hours=self.hours, seed=seed
-            ).in_memory()
+            job = Run(case, lineup, self.options, start=self.start, hours=self.hours, seed=seed)
+            results = Simulation(job).in_memory()
             row = _row(results.summary, results.shortfalls)
             if self.keeps_samples:
                 row.samples = results.hourly_values("full_cost").ravel().tolist()

@@ -33,7 +33,9 @@ def case():
         for name, price, reserve in (("A-coal", 20, 10), ("A-gas", 35, 20), ("B-gas", 30, 90))
     ]
     farm = WindFarm(name="farm", bus="A", capacity_mw=40, alpha=4, beta=4)
-    return Case(name="small", network=network, assets=[*units, farm]).with_settings({"scenarios": 12, "expectation.draws": 8})
+    return Case(name="small", network=network, assets=[*units, farm]).with_settings(
+        {"scenarios": 12, "expectation.draws": 8}
+    )
 
 
 @pytest.fixture(scope="session")

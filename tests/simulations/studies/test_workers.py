@@ -13,7 +13,7 @@ import pytest
 from processes import started, wait_for
 
 from tieline.markets.designs import Sequential
-from tieline.simulations import InputError, TielineWarning, load_sweep, sweep
+from tieline.simulations import InputError, TielineWarning, load_sweep, run, sweep
 from tieline.simulations.results.folder import versions
 from tieline.simulations.studies import processes, workers
 from tieline.simulations.studies.cluster import Cluster
@@ -127,6 +127,13 @@ def test_the_cluster_outlives_a_dead_worker(
     assert status == 0 and mark.exists()
     expected = sweep(case, {"load.scale": [0.9, 1]}, f"{plugins}:Dies", workers=1)
     assert load_sweep(tmp_path / "out").table.equals(expected.table)
+
+
+def test_a_run_on_the_cluster_has_the_same_bits(case, dask_cluster):
+    found, expected = (
+        run(case, hours=3, episodes=2, **where) for where in ({"scheduler": dask_cluster[0]}, {})
+    )
+    assert found.ledger.equals(expected.ledger) and found.hours.equals(expected.hours)
 
 
 def test_a_dead_worker_is_replaced_and_a_deadly_row_is_marked(

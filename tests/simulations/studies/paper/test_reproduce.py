@@ -14,7 +14,10 @@ from tieline.simulations.studies.sweeps.study import Study
 
 
 def totals(case, settings, design, **options):
-    return evaluate(load_case(case, settings=settings), design, **options).costs["total"]
+    case = load_case(case) if isinstance(case, str) else case
+    return evaluate(case.with_settings(settings | {"wind.sampling": "equal"}), design, **options).costs[
+        "total"
+    ]
 
 
 def line(panel, label):
@@ -44,7 +47,7 @@ def test_figure_2_has_the_papers_shape(coarse):
 def test_the_light_load_is_figure_1s_at_figure_2s_penetration(coarse):
     case = load_case("two-area", settings={"penetration": 0.24, "link_capacity_mw": 400, "reserve_share": 0})
     dear = [unit for unit in load_case("two-area-penalizing").assets if unit.technology != "Wind"]
-    expected = evaluate(case.with_assets(*dear), "sequential").costs["total"].item()
+    expected = totals(case.with_assets(*dear), {}, "sequential").item()
     assert coarse[0].light_load_locus["total"].item() == pytest.approx(expected)
 
 

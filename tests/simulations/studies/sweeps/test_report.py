@@ -35,7 +35,11 @@ def test_the_report_is_whole_offline_and_escaped(case, plugins, command, tmp_pat
 )
 def test_the_answer_claims_only_what_the_numbers_show(totals, short, headline):
     made = made_of(totals, short)
-    assert answer(made, leads_of(made, made.differences())).headline.replace("\N{NO-BREAK SPACE}", " ").startswith(headline)
+    assert (
+        answer(made, leads_of(made, made.differences()))
+        .headline.replace("\N{NO-BREAK SPACE}", " ")
+        .startswith(headline)
+    )
 
 
 def made_of(totals, short=(), designs="ab", **more):
@@ -48,12 +52,19 @@ def made_of(totals, short=(), designs="ab", **more):
         Row(status="infeasible" if k in short else "ok", numbers={c: v[k] for c, v in columns.items()})
         for k in range(len(totals))
     ]
-    return Sweep.from_rows(info | {"settings": {"market": {}}}, pd.DataFrame({"point": points, "x": points}), rows)
+    return Sweep.from_rows(
+        info | {"settings": {"market": {}}}, pd.DataFrame({"point": points, "x": points}), rows
+    )
 
 
 def test_an_infeasible_design_is_ranked_with_its_penalty():
     made = made_of([10, 10, 30, 30] * 2, (0, 1, 4, 5), full_cost=[15, 15, 30, 30, 50, 50, 30, 30])
-    assert made.differences()[["baseline", "difference"]].values.tolist() == [["a", 0], ["a", 15], ["b", 20], ["b", 0]]
+    assert made.differences()[["baseline", "difference"]].values.tolist() == [
+        ["a", 0],
+        ["a", 15],
+        ["b", 20],
+        ["b", 0],
+    ]
 
 
 def test_the_best_point_is_named_with_those_within_noise_of_it():
