@@ -117,15 +117,15 @@ def export(
     overrides: options.Overrides = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write one hour's auctions as LP or MPS files, for any solver."""
+    """Write one hour's auctions as LP or MPS files, for any solver, with a key to their names."""
     with display.working("Exporting"):
         paths = simulations.export_models(
             options.read_case(case, overrides), designs or None, out=out, format=format, hour=hour, seed=seed
         )
     if as_json:
-        display.print_json({"files": paths})
+        display.print_json({"files": paths, "key": out / "key.csv"})
     else:
-        print("\n".join(f"Wrote {path}" for path in paths))
+        print("\n".join(f"Wrote {path}" for path in [*paths, out / "key.csv"]))
 
 
 COMMANDS = (run, evaluate, designs, export)

@@ -4,13 +4,20 @@ import os
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
 
 from tieline.markets.engine import plain_model
+from tieline.simulations.episodes.auction_names import meaning
 from tieline.simulations.episodes.model import MarketModel
 from tieline.simulations.episodes.period import When
 from tieline.simulations.episodes.selection import Designs, create_designs
 from tieline.simulations.episodes.system import CaseLike, as_case
 from tieline.simulations.errors import InputError
+from tieline.simulations.files.writing import write_csv
+
+KEY = "key.csv"
 
 
 def export_models(
@@ -25,7 +32,8 @@ def export_models(
     """Write each auction of one hour, balancing included, as `DESIGN-N-AUCTION.lp` or `.mps`.
 
     They hold the plain formulation, with every scenario. An auction that a design solves several
-    times is written as it was last solved. `out` must be a new or empty folder.
+    times is written as it was last solved. `out` must be a new or empty folder. Beside the files that are
+    returned, `key.csv` gives the agent, bus, line or area that each of their names stands for.
     """
     if format not in ("lp", "mps"):
         raise InputError(f"format: found {format!r}; expected lp or mps")
@@ -42,8 +50,20 @@ def export_models(
             auctions[re.sub(r"[^\w-]", "_", f"{name}-{number}-{auction.name}") + f".{format}"] = auction
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=folder) as draft:
-        for file, auction in auctions.items():
-            auction.write(str(Path(draft, file)), io_options={"symbolic_solver_labels": True})
-        for file in auctions:
+        key = [row for file, auction in auctions.items() for row in _write(auction, Path(draft, file))]
+        write_csv(pd.DataFrame(key).fillna(""), Path(draft, KEY))
+        for file in (*auctions, KEY):
             Path(draft, file).replace(folder / file)
     return [Path(out, file) for file in auctions]
+
+
+def _write(auction: Any, path: Path) -> list[dict[str, str]]:
+    """Gives the file's rows of the key."""
+    _, map_id = auction.write(str(path), io_options={"symbolic_solver_labels": True})
+    symbols = auction.solutions.symbol_map[map_id]
+    written = set(path.read_text().replace(":", " ").split())
+    return [
+        {"file": path.name, "name": name, "kind": entry.ctype.__name__.lower(), **meaning(entry)}
+        for name, entry in {**symbols.bySymbol, **symbols.aliases}.items()
+        if name in written and entry.parent_block() is not None
+    ]

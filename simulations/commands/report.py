@@ -29,7 +29,7 @@ def write_report(
 ) -> Path:
     """Write the report of a run, a sweep or a reproduction, or of the folder that holds one.
 
-    The same results give the same bytes.
+    The same results give the same bytes. A file at `path` is replaced only if it is an unedited report.
     """
     if Path(path).is_dir():
         raise InputError(f"{path}: is a folder; expected a file such as {Path(path) / 'report.html'}")

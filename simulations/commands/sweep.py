@@ -144,7 +144,7 @@ def _sweep_into(
         "rules": fingerprint([*({"pricing": None, "imbalance": None} | study.options.rules).values()]),
     }
     with claim(folder, kind="sweep", identity=identity, info=info) as manifest:
-        results = storage.load_sweep(folder) if manifest["complete"] else None
+        results = stored = storage.load_sweep(folder) if manifest["complete"] else None
         if results is None or (
             manifest["versions"] == versions() and (results.table["status"] == FAILED).any()
         ):
@@ -158,7 +158,7 @@ def _sweep_into(
             storage.save_sweep(folder, results)
         remove_parts(folder)
         if csv or (folder / "table.csv").exists():
-            write_csv_files(folder, results.tables())
+            write_csv_files(folder, results.tables(), refresh=results is not stored)
         write_sweep_report(results, folder / "report.html")
     return results
 

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,12 @@ from matplotlib.figure import Figure
 
 from tieline.simulations.reports.style import LOOK, design_colours
 from tieline.simulations.results.folder import atomic
+
+SEAL = re.compile(rb'(?<=<meta name="generator" content="Tieline )\w*')
+"""It holds the checksum of the rest of the page."""
+OPENING = re.compile(
+    rb'<!doctype html>\n<html lang="en">\n<head>\n(<meta .*\n){3}<link rel="icon" href="data:,">\n'
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ def inline(figure: Figure, description: str) -> Markup:
 
 
 def write_page(path: str | os.PathLike, template: str, **content: Any) -> Path:
-    """Fill one of the templates in this folder, and write the page."""
+    """Fill one of the templates in this folder, and write the page. It replaces only another such page."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -63,12 +70,26 @@ def write_page(path: str | os.PathLike, template: str, **content: Any) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    text = environment.get_template(template).render(content)
+    page = environment.get_template(template).render(content).encode(errors="replace")
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic(path) as file:
-        file.write(text.encode(errors="replace"))
+    with atomic(path, lambda old, _: _is_our_page(old)) as file:
+        file.write(_sealed(page))
     return path
+
+
+def _sealed(page: bytes) -> bytes:
+    return SEAL.sub(sha256(SEAL.sub(b"", page, count=1)).hexdigest().encode(), page, count=1)
+
+
+def _is_our_page(path: Path) -> bool:
+    """One that was edited is not. Pages of the first release have no seal, only the same opening."""
+    with path.open("rb") as file:
+        head = file.read(1000)
+        if not OPENING.match(head):
+            return False
+        page = head + file.read()
+    return b"Tieline" in page and _sealed(page) == page
 
 
 def design_cells(designs: Sequence[str], bounds: Sequence[str] = ()) -> dict[str, Design]:

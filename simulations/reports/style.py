@@ -16,7 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from tieline.simulations.results.folder import atomic
+from tieline.simulations.results.folder import atomic, same_bytes
 
 P = ParamSpec("P")
 
@@ -81,7 +81,10 @@ def save(figure: Figure, path: Path) -> None:
     """Write SVG, PDF or PNG, with no date in it, so that the same figure gives the same bytes."""
     kind = path.suffix[1:]
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    with matplotlib.style.context(["default", LOOK, {"svg.hashsalt": path.name}]), atomic(path) as file:
+    with (
+        matplotlib.style.context(["default", LOOK, {"svg.hashsalt": path.name}]),
+        atomic(path, same_bytes) as file,
+    ):
         figure.savefig(file, format=kind, dpi=150, metadata=undated)
 
 

@@ -3,10 +3,10 @@
 import json
 import os
 import platform
-import shutil
+import re
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import file_digest
 from importlib import metadata
@@ -38,26 +38,54 @@ def _version(name: str) -> str:
         return "unknown"
 
 
+Recognizer = Callable[[Path, Path], bool]
+"""Given a file and the draft that would replace it, whether Tieline wrote the file."""
+
+
 @contextmanager
-def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and take its place only when all is on disk."""
-    draft = path.with_name(path.name + DRAFT)
+def atomic(path: Path, is_ours: Recognizer | None = None) -> Iterator[IO[bytes]]:
+    """Write beside `path`, and take its place only when all is on disk.
+
+    Give `is_ours` wherever a user could have put or edited a file. One that fails it is refused.
+    """
+    draft = path.with_name(f".{path.name}.tieline{DRAFT}" if is_ours else path.name + DRAFT)
     try:
+        if is_ours and os.path.lexists(path) and not path.is_file():
+            raise InputError(
+                f"{path}: is {'a folder' if path.is_dir() else 'no ordinary file'}; expected a file"
+            )
         with draft.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if is_ours and path.exists() and path.stat().st_size and not is_ours(path, draft):
+            raise InputError(
+                f"{path}: is not as Tieline wrote it, and would be lost; move it away, or write elsewhere"
+            )
         draft.replace(path)
     except OSError as error:
-        error.filename = error.filename or str(path)
+        error.filename = str(path) if error.filename in (None, str(draft)) else error.filename
         raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
-def write_csv_files(folder: Path, tables: Mapping[str, pd.DataFrame], *, prefix: str = "") -> None:
+def same_bytes(old: Path, new: Path) -> bool:
+    return checksum(old) == checksum(new)
+
+
+def same_header(old: Path, new: Path) -> bool:
+    with old.open("rb") as one, new.open("rb") as other:
+        return one.read(len(header := other.readline())) == header
+
+
+def write_csv_files(
+    folder: Path, tables: Mapping[str, pd.DataFrame], *, prefix: str = "", refresh: bool = False
+) -> None:
+    """`refresh` says that the tables have changed, so that a file with their header is an earlier copy."""
     for name, table in tables.items():
-        with atomic(folder / f"{prefix}{name}.csv") as file:
+        with atomic(folder / f"{prefix}{name}.csv", same_header if refresh else same_bytes) as file:
             write_csv(table, file)
 
 
@@ -112,7 +140,12 @@ def verify(path: Path, manifest: dict[str, Any]) -> Iterator[None]:
 
 
 def remove_parts(folder: Path) -> None:
-    shutil.rmtree(folder / PARTS, ignore_errors=True)
+    """Only the saves of a job, which are named by numbers."""
+    with suppress(OSError):
+        for path in list((folder / PARTS).iterdir()):
+            if re.fullmatch(rf"[\d-]+\.(npz|json)({re.escape(DRAFT)})?", path.name):
+                path.unlink()
+        (folder / PARTS).rmdir()
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

@@ -21,6 +21,7 @@ from tieline.simulations.results.folder import (
     atomic,
     checksum,
     finished_manifest,
+    same_bytes,
     verify,
     write_manifest,
 )
@@ -136,6 +137,6 @@ def load_results(folder: str | os.PathLike) -> Results:
 
 def write_csv_tables(results: Results, folder: Path) -> None:
     for name in results.info["tables"]:
-        with atomic(folder / f"{name}.csv") as file:
+        with atomic(folder / f"{name}.csv", same_bytes) as file:
             for k, piece in enumerate(results.pieces(name, None)):
                 write_csv(piece.to_pandas(), file, header=k == 0)
