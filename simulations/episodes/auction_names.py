@@ -3,14 +3,20 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pyomo.core.expr import identify_variables
+
 from tieline.markets import Auction
+from tieline.markets.days.model import Day
 
 INDICES = {
     name: kinds.split()
     for kinds, names in {
         "block": "block band_low band_high raised lowered",
         "block rung": "band_order",
-        "agent": "reserve_up reserve_down headroom footroom reserve_capacity band_down band_up",
+        "agent": "reserve_up reserve_down headroom footroom reserve_capacity band_down band_up "
+        "running was_on first_level end_level cycle",
+        "agent hour": "start stop level spill conservation",
+        "agent hour rung": "early",
         "bus": "balance angle shed relief most_deficit most_surplus",
         "line": "flow dc_power_flow net_flow",
         "line direction": "sent exchange_up exchange_down line_room",
@@ -26,34 +32,44 @@ INDICES = {
 def meaning(entry: Any) -> dict[str, str]:
     """For one variable or row: its `component`, and the `agent`, `bus`, `line` and so on that it is for.
 
-    An index of a plugin's own component has no known meaning, and is given as `index`.
+    An index with no known meaning is given as `index`, and its row is for what all its variables are for.
+    `hour` counts from the first of those that clear together.
     """
     found: dict[str, str] = {}
     part = entry
     while part.parent_block() is not None:
         found = dict(_indices(part)) | found
         part = part.parent_block()
+    if "index" in found and not entry.is_variable_type():
+        found = _shared([meaning(variable) for variable in identify_variables(entry.body)]) | found
     return {"component": entry.parent_component().local_name, **found}
 
 
-def _indices(part: Any) -> Iterator[tuple[str, str]]:
-    component, index = part.parent_component(), part.index()
+def _shared(variables: list[dict[str, str]]) -> dict[str, str]:
+    shared = {}
+    for kind in ("agent", "bus", "line", "area"):
+        if len(names := {variable.get(kind, "") for variable in variables}) == 1 and all(names):
+            shared[kind] = names.pop()
+    hours = [int(variable["hour"]) for variable in variables if "hour" in variable]
+    return shared | ({"hour": str(max(hours))} if hours else {})
+
+
+def _indices(part: Any) -> list[tuple[str, str]]:
+    component, index, auction = part.parent_component(), part.index(), part.parent_block()
     if index is None:
-        return
-    auction = part.parent_block()
-    while not isinstance(auction, Auction) and auction.parent_block() is not None:
+        return [("hour", str(auction.hours.index(part)))] if isinstance(part, Auction) else []
+    while not isinstance(auction, Auction | Day):
         auction = auction.parent_block()
-    places = index if isinstance(index, tuple) else (index,)
-    kinds = INDICES.get(component.local_name, [])
     for slack in auction.declared.slacks:
         if slack.variable is component:
-            yield "area" if slack.floor == "reserve" else "bus", slack.places[index]
-            return
+            return [({"reserve": "area", "day": "agent"}.get(slack.floor, "bus"), slack.places[index])]
+    auction = auction.hours[0] if isinstance(auction, Day) else auction
+    places = index if isinstance(index, tuple) else (index,)
+    kinds = INDICES.get(component.local_name, [])
     try:
-        named = [pair for kind, k in zip(kinds, places, strict=True) for pair in _named(auction, kind, k)]
+        return [pair for kind, k in zip(kinds, places, strict=True) for pair in _named(auction, kind, k)]
     except (ValueError, IndexError, TypeError):
-        named = [("index", " ".join(map(str, places)))]
-    yield from named
+        return [("index", " ".join(map(str, places)))]
 
 
 def _named(auction: Any, kind: str, k: int) -> Iterator[tuple[str, str]]:
@@ -75,7 +91,7 @@ def _named(auction: Any, kind: str, k: int) -> Iterator[tuple[str, str]]:
             yield "direction", ("forward", "backward")[k]
         case "reserve":
             yield "direction", ("up", "down")[k]
-        case "scenario":
+        case "scenario" | "hour":
             yield kind, str(k)
         case _:
             yield "index", str(k)
