@@ -1,7 +1,7 @@
 """Let a design that is written for one hour clear many at once.
 
-Its `clear` runs once for each hour, as a coroutine. When every hour has reached its next `market.solve`, their
-auctions are joined into one model and solved, and each goes on with its own part of the solution.
+Its `clear` runs once for each hour, as a coroutine. When every hour has reached its next `market.solve`,
+their auctions are joined into one model and solved, and each goes on with its part of the solution.
 """
 
 from collections.abc import Callable, Sequence
@@ -63,7 +63,7 @@ def clear_together(design: Design, markets: Sequence[Market], states: States, en
         if any(hour.dead for hour in hours):
             raise MarketError(
                 f"{type(design).__name__} solves more auctions in some hours than in others, so they cannot "
-                "clear together; solve trials and forecasts in market.alone(), or set market.horizon_hours = 1"
+                "clear together; solve trials in market.alone(), or set market.horizon_hours = 1"
             )
         formulations, parts = zip(*asked, strict=True)
         optimum = engine.solve(formulations, data := DayData(list(parts), states))

@@ -70,6 +70,8 @@ def _add_blocks(m: Auction, limits: Any, size: Any, *, is_bought: bool = True) -
     m.block = pyo.Var(
         blocks, bounds=lambda _, b: (0.0, size[b]) if limits is None else (limits[0, b], limits[1, b])
     )
+    if limits is not None and m.day:
+        _limit_net_output(m, limits)
     if m.switched:
         m.running = pyo.Var(m.switched, within=pyo.Binary if is_bought else pyo.UnitInterval)
     m.output = pyo.Expression(
@@ -82,6 +84,16 @@ def _add_blocks(m: Auction, limits: Any, size: Any, *, is_bought: bool = True) -
     if is_bought and m.day:
         cost = m.input("_minimum_cost", lambda d: d.offers.minimum_cost)
         m.add_cost(pyo.quicksum(when_on(m, i, cost[i]) for i in units))
+
+
+def _limit_net_output(m: Auction, limits: Any) -> None:
+    """A store may charge and discharge in one hour, so the limits hold for the sum of its blocks."""
+    size, m.net_output = m.input("_size_mw", lambda d: d.offers.block_mw), pyo.ConstraintList()
+    for blocks in (m.layout.blocks_of(i) for i, terms in enumerate(m.fleet.terms) if terms.store):
+        low, high = (sum(limits[side, b] for b in blocks) for side in (0, 1))
+        m.net_output.add((low, sum(m.block[b] for b in blocks), high))
+        for b in blocks:
+            m.block[b].bounds = 0.0, size[b]
 
 
 def when_on(m: Auction, unit: int, amount: Any) -> Any:

@@ -76,11 +76,11 @@ def plans(optimum: Optimum, data: DayData) -> list[Plan]:
     start, stop = values("start", switched, np.nan).round(), values("stop", switched).round()
     cost = np.zeros(shape)
     for i in switched:
-        own = day.terms[i].switching
+        own = day.switching[i]
         cost[:, i] = start[:, i] * own.start_costs[-1][1] + stop[:, i] * own.stop_cost
     for (i, t, k), taken in zip(day.early, optimum.values[compiled.columns["early"]].tolist(), strict=True):
         if taken > 0.5:
-            costs = day.terms[i].switching.start_costs
+            costs = day.switching[i].start_costs
             cost[t, i] -= costs[-1][1] - costs[k][1]
     for t, hour in enumerate(data.hours):
         if switched:
@@ -90,7 +90,7 @@ def plans(optimum: Optimum, data: DayData) -> list[Plan]:
         cycled[t, stores] = np.minimum(charge, offers.output(block) + charge)[stores]
     cycled[cycled < 1e-7] = 0.0
     for i in stores:
-        store = day.terms[i].store
+        store = day.store[i]
         waste[:, i] += cycled[:, i] * (1 / store.discharge_efficiency - store.charge_efficiency)
     level = np.roll(values("level", stores, np.nan), 1, axis=0)
     level[0, stores] = optimum.values[compiled.columns["first_level"]]

@@ -19,7 +19,7 @@ from tieline.markets.days.model import Day
 
 def status(m: Day) -> None:
     """`start[i, t]` and `stop[i, t]` follow from being on. They are whole wherever that is."""
-    m.switched = pyo.Set(initialize=[i for i in m.units if m.terms[i].switching])
+    m.switched = pyo.Set(initialize=list(m.switching))
     limits, before = m.input("_on", lambda d: d.on_limits), m.input("_was_on", lambda d: d.was_on_limits)
     m.was_on = pyo.Var(m.switched, bounds=lambda _, i: (before[0, i], before[1, i]))
     m.start, m.stop = (pyo.Var(m.switched, m.times, bounds=(0.0, 1.0)) for _ in range(2))
@@ -37,10 +37,10 @@ def on(m: Day, i: int, t: int) -> Any:
 
 
 def minimum_times(m: Day) -> None:
-    """Rajan and Takriti's: a unit that started in the last so many hours is on, and one that stopped is off."""
+    """After Rajan and Takriti: a unit that started lately is on, and one that stopped lately is off."""
 
     def lately(event: Any, i: int, t: int, name: str) -> Any:
-        own = m.terms[i].switching
+        own = m.switching[i]
         hours = 1 if own.must_run else max(getattr(own, name), 1)
         return pyo.quicksum(event[i, k] for k in range(max(t - hours + 1, 0), t + 1))
 
@@ -54,7 +54,7 @@ def minimum_times(m: Day) -> None:
 
 def switching_costs(m: Day) -> None:
     """A start costs the most, less a discount if the unit stopped recently enough: `early[i, t, kind]`."""
-    kinds = {i: list(pairwise(m.terms[i].switching.start_costs)) for i in m.switched}
+    kinds = {i: list(pairwise(m.switching[i].start_costs)) for i in m.switched}
     m.early = pyo.Var([(i, t, k) for i, t in m.start for k in range(len(kinds[i]))], bounds=(0.0, 1.0))
     stopped_before = m.input("_stopped_before", _stopped_before)
 
@@ -64,7 +64,7 @@ def switching_costs(m: Day) -> None:
         return m.early[i, t, k] <= stops + stopped_before[k, t, i]
 
     def cost(_: Any, i: int, t: int) -> Any:
-        own = m.terms[i].switching
+        own = m.switching[i]
         dearest = own.start_costs[-1][1]
         discount = sum(
             (dearest - cheaper) * m.early[i, t, k] for k, (_, cheaper) in enumerate(own.start_costs[:-1])
@@ -102,7 +102,7 @@ def output_limits(m: Day) -> None:
             m.input(f"_{name}_{t}", partial(DayData.block_beyond, limit=name, hour=t)) for name in LIMITS
         ]
         for i in m.switched:
-            blocks, up, quick = hour.layout.blocks_of(i), m.held(UP, i, t), m.terms[i].switching.quick_start
+            blocks, up, quick = hour.layout.blocks_of(i), m.held(UP, i, t), m.switching[i].quick_start
             for b in blocks:
                 for lost in _out_of_reach(m, i, t, by_block[0][b], by_block[1][b]) or [0]:
                     rows.add(hour.block[b] + lost <= size[b] * on(m, i, t))
@@ -125,7 +125,7 @@ def _span(data: Any) -> Any:
 
 def _out_of_reach(m: Day, i: int, t: int, at_start: Any, before_stop: Any) -> list[Any]:
     """The MW that a start or a coming stop takes away. They add, unless both can fall in one hour."""
-    own, parts = m.terms[i].switching, []
+    own, parts = m.switching[i], []
     if own.start_limit_mw < inf:
         parts.append(at_start * m.start[i, t])
     if own.stop_limit_mw < inf and t + 1 in m.times:
@@ -141,7 +141,7 @@ def ramps(m: Day) -> None:
     units = [i for i in m.units if min(m.terms[i].ramp_up_mw, m.terms[i].ramp_down_mw) < inf]
     last = m.input("_last_output_mw", lambda d: d.last_output_mw)
     m.last_stop = pyo.Constraint(
-        [i for i in m.switched if m.terms[i].switching.stop_limit_mw < inf],
+        [i for i in m.switched if m.switching[i].stop_limit_mw < inf],
         rule=lambda _, i: m.stop[i, 0] <= m.input("_may_stop", _may_stop)[i],
     )
     excess = m.give_way("ramp_excess", units, "ramp excess", lambda d: d.market.value_of_lost_load, m.times)
@@ -172,7 +172,7 @@ def ramps(m: Day) -> None:
 
 
 def _ramp_limits(data: DayData) -> np.ndarray:
-    """By direction, hour and unit. Where availability leaves a unit that stays on no choice, it overrides them."""
+    """By direction, hour and unit. Availability overrides them where it leaves a unit no choice."""
     terms, most, least = (
         data.hours[0].offers.fleet.terms,
         data.offered("maximum_mw"),

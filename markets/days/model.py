@@ -16,6 +16,8 @@ class Day(Model):
         self.hours, self.times, self.terms = hours, range(len(hours)), hours[0].fleet.terms
         self.buys_energy = hours[0].component("energy_cost") is not None
         self.units = [i for i in range(len(self.terms)) if self.buys_energy or hours[0].layout.has_reserve[i]]
+        self.switching = {i: own for i in self.units if (own := self.terms[i].switching)}
+        self.store = {i: kind for i in self.units if (kind := self.terms[i].store)}
 
     def held(self, way: int, i: int, t: int) -> Any:
         """A unit's reserve: a variable of this auction, the award of an earlier one, or 0."""
@@ -32,7 +34,7 @@ class Day(Model):
         self, name: str, units: list[int], kind: str, price: Any, times: range
     ) -> dict[tuple[int, int], Any]:
         """A shortfall by unit and hour, which is recorded with that hour."""
-        made = {}
+        made: dict[tuple[int, int], Any] = {}
         for t in times if units else ():
             hour = self.hours[t]
             places = [hour.fleet.names[i] for i in units]

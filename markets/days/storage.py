@@ -14,8 +14,8 @@ from tieline.networks.network import Floats
 
 def levels(m: Day) -> None:
     """`level[i, t]`, after the hour. Inflow may be spilled, and each hour's reserve is backed by energy."""
-    m.stores = pyo.Set(initialize=[i for i in m.units if m.terms[i].store])
-    inflow, store = m.input("_inflow_mw", lambda d: d.states.inflow_mw), [terms.store for terms in m.terms]
+    m.stores = pyo.Set(initialize=list(m.store))
+    inflow, store = m.input("_inflow_mw", lambda d: d.states.inflow_mw), m.store
     known = m.input("_stored_mwh", lambda d: np.nan_to_num(d.states.stored_mwh))
     is_free = m.input("_is_free", lambda d: np.isnan(d.states.stored_mwh))
     m.first_level = pyo.Var(
@@ -43,7 +43,7 @@ def levels(m: Day) -> None:
 
 
 def refund_of_stored_energy(m: Day) -> None:
-    """An offer's prices hold what a stored MWh is worth, which balancing needs. The day finds that worth itself."""
+    """Offers hold what a stored MWh is worth, which balancing needs. The day finds that worth itself."""
     worth = m.input("_worth", lambda d: np.array([_worth(hour) for hour in d.hours]))
     m.add_cost(
         -m.input(
@@ -52,7 +52,7 @@ def refund_of_stored_energy(m: Day) -> None:
         )
     )
     for i, t in m.level:
-        before = (m.level[i, t - 1] if t else m.first_level[i]) * (1 - m.terms[i].store.loss_per_hour)
+        before = (m.level[i, t - 1] if t else m.first_level[i]) * (1 - m.store[i].loss_per_hour)
         m.add_cost(-worth[t, i] * (before - m.spill[i, t] - m.level[i, t]))
 
 
@@ -66,7 +66,7 @@ def _worth(data: Data) -> Floats:
 
 
 def end_levels(m: Day) -> None:
-    """At least the level that is asked, or just the first one if the auction chose that. What is left has a value."""
+    """At least the level that is asked, or the first one if the auction chose it. The rest has a value."""
     end, is_free, last = m.input("_end_mwh", lambda d: d.states.end_mwh), m.input("_is_free"), m.times[-1]
     missing = m.give_way(
         "energy_missing",
@@ -81,12 +81,10 @@ def end_levels(m: Day) -> None:
     )
     m.cycle = pyo.Constraint(
         m.stores,
-        rule=lambda _, i: (
-            m.level[i, last] - m.first_level[i] <= (1 - is_free[i]) * m.terms[i].store.energy_mwh
-        ),
+        rule=lambda _, i: m.level[i, last] - m.first_level[i] <= (1 - is_free[i]) * m.store[i].energy_mwh,
     )
     if m.buys_energy:
-        m.add_cost(sum(m.terms[i].store.end_value * (m.first_level[i] - m.level[i, last]) for i in m.stores))
+        m.add_cost(sum(m.store[i].end_value * (m.first_level[i] - m.level[i, last]) for i in m.stores))
 
 
 def most_charge(data: Data) -> Floats:
@@ -99,7 +97,7 @@ def most_charge(data: Data) -> Floats:
             turn = offer.minimum_mw + first
             if (turn > 1e-9 and first > 0) or (turn < -1e-9 and offer.maximum_mw > turn + 1e-9):
                 raise OfferError(
-                    f"store {offers.fleet.names[i]!r}: when hours clear together, the first block of its offer "
-                    f"must hold all its charging and nothing else; got {offer}"
+                    f"store {offers.fleet.names[i]!r}: when hours clear together, the first block of its "
+                    f"offer must hold all its charging and nothing else; got {offer}"
                 )
     return np.maximum(-offers.minimum_mw, 0.0)

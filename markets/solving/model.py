@@ -154,7 +154,7 @@ class Model(pyo.ConcreteModel):
 
 @contextmanager
 def building(model: Model, *, is_whole: bool = True) -> Iterator[None]:
-    """Around the code that fills a model in. Unless it is to be part of another, it then gets its objective."""
+    """Around the code that fills a model in. Unless it is part of another, it then gets its objective."""
     logger = logging.getLogger("pyomo.core")
     logger.addFilter(_is_no_error)  # Pyomo prints each error that it is about to raise.
     try:

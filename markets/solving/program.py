@@ -27,6 +27,7 @@ class Optimum:
     """`values` by column and `duals` by row.
 
     Attributes:
+        cost: the least one found.
         has_shortfalls: whether the shortfall variables were needed.
         gap: the proven relative distance from the least cost; 0 without whole variables.
         is_proven: False if time ran out before the asked gap.
@@ -37,6 +38,7 @@ class Optimum:
     compiled: Compiled
     values: Floats
     duals: Floats
+    cost: float
     has_shortfalls: bool
     gap: float
     is_proven: bool
@@ -169,7 +171,9 @@ class Program:
     def _optimum(self, lp: WarmLP, *, has_shortfalls: bool) -> Optimum:
         n = lp.n
         values = np.minimum(np.maximum(lp.value[:n], lp.lower[:n]), lp.upper[:n])
-        return Optimum(self.compiled, values, lp.dual[n:], has_shortfalls, self._gap, self._is_proven)
+        return Optimum(
+            self.compiled, values, lp.dual[n:], lp.objective, has_shortfalls, self._gap, self._is_proven
+        )
 
 
 def _terms(rules: list[tuple[TieRule, Indices]], data: Any) -> tuple[Floats, Floats]:

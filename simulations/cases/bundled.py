@@ -77,7 +77,7 @@ def two_area_week() -> Case:
 
 
 def two_area_commitment() -> Case:
-    """`two-area-week`, cleared a day at a time with made-up commitment data. At full output a unit costs the same."""
+    """`two-area-week`, cleared a day at a time with made-up commitment data."""
     case = two_area_week()
     units = [_committed(asset) for asset in case.assets if isinstance(asset, Generator)]
     settings = {"market.horizon_hours": 24, "solver.gap": 0.001}

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 BLOCK_HOURS = 168
-"""About this often the solvers start afresh, so a run resumed there repeats an unbroken one to the last bit."""
+"""The solvers start afresh about this often, so a run resumed there repeats an unbroken one exactly."""
 
 
 class Calendar:
-    """A horizon that is a multiple or a part of 24 hours follows the local clock. Others count from `first`."""
+    """A multiple or a part of 24 hours follows the local clock. Other horizons count from `first`."""
 
     def __init__(self, times: pd.Index | None, horizon: int, first: int) -> None:
         self._horizon, self._first = horizon, first
@@ -25,9 +25,7 @@ class Calendar:
         if self._horizon >= self.end:
             return self.end
         if len(self._starts):
-            return int(
-                self._starts[min(self._starts.searchsorted(hour, side="right"), len(self._starts) - 1)]
-            )
+            return int(self._starts[self._starts[:-1].searchsorted(hour, side="right")])
         origin = self._first // 24 * 24 if self._follows_clock else self._first
         return min(origin + ((hour - origin) // self._horizon + 1) * self._horizon, self.end)
 

@@ -83,8 +83,8 @@ def clear_day(design: Design, hours: Sequence[Hour], kept: int, engine: Engine) 
     for answer in markets[0].answers.values():
         if not answer.optimum.is_proven:
             warnings.warn(
-                f"{name}: the day from hour {hours[0].number} ran into solver.time_limit_seconds, and keeps its "
-                f"best schedule, which is proven within {answer.optimum.gap:.2%} of the least cost",
+                f"{name}: the day from hour {hours[0].number} ran into solver.time_limit_seconds, and "
+                f"keeps its best schedule, proven within {answer.optimum.gap:.2%} of the least cost",
                 TielineWarning,
                 stacklevel=1,
             )
@@ -116,6 +116,7 @@ def _states(hours: Sequence[Hour]) -> States:
 def _require_no_other_state(agent: Participant) -> None:
     if type(agent).hear not in (Participant.hear, StorageAgent.hear):
         raise InputError(
-            f"agent {agent.name!r}: {type(agent).__name__} changes its state in `hear`, which an auction of several "
-            "hours cannot foresee; describe it as a Storage or a Generator, or set market.horizon_hours = 1"
+            f"agent {agent.name!r}: {type(agent).__name__} changes its state in `hear`, which an auction of "
+            "several hours cannot foresee; describe it as a Storage or a Generator, or set "
+            "market.horizon_hours = 1"
         )
