@@ -15,7 +15,7 @@ def _rts(*names: str, help: str) -> Any:
 
 
 def import_(
-    format: Annotated[str, typer.Argument(help="assume, matpower, pypsa or rts-gmlc.")],
+    format: Annotated[str, typer.Argument(help="assume, matpower, pglib-uc, pypsa or rts-gmlc.")],
     source: Annotated[Path, typer.Argument(help="The file or folder to import.")],
     out: Annotated[Path, typer.Option(help="A new or empty folder for the case.")],
     zonal: Annotated[bool, typer.Option("--zonal", help="Collapse the grid to one bus an area.")] = False,
@@ -44,6 +44,12 @@ def import_(
         str | None, _rts(help="End of the wind model's training; 2020-04-01 by default.")
     ] = None,
     outages: Annotated[bool | None, _rts("--outages", help="Draw forced outages of generators.")] = None,
+    reservoirs: Annotated[
+        bool | None, _rts("--reservoirs", help="Let hydro and solar heat store their series as inflow.")
+    ] = None,
+    reserve_series: Annotated[
+        bool | None, _rts("--reserve-series", help="Hold the source's reserve requirements.")
+    ] = None,
     actual_solar: Annotated[
         bool | None, _rts("--actual-solar", help="Read real-time solar output too.")
     ] = None,

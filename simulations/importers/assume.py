@@ -17,6 +17,7 @@ from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.files.cells import slug
 from tieline.simulations.files.options import SharedOptions
 from tieline.simulations.importers import assume_units as units
+from tieline.simulations.importers import costs
 from tieline.simulations.importers.assume_files import Market, Row, Scenario
 from tieline.simulations.importers.notes import Notes
 from tieline.simulations.importers.options import CommonOptions
@@ -179,7 +180,11 @@ class _System:
         for row, products in plants:
             fuel = row.texts.get("fuel_type", "others")
             fields = units.plant(row, self.scenario.steps_an_hour, products)
-            self._add(Generator, row, fuel=fuel if fuel in priced else "", **fields)
+            starts, is_whole = costs.start_fields(units.start_steps(row.numbers))
+            self.notes.approximate(
+                costs.STARTS_NOTE, [row.name] * bool(self.options.commitment and not is_whole)
+            )
+            self._add(Generator, row, fuel=fuel if fuel in priced else "", **fields, **starts)
             if row.name in shares:
                 share, capacity = shares.pop(row.name), row.numbers["max_power"]
                 is_in_mw = bool(share.max() > 1)
@@ -188,7 +193,7 @@ class _System:
                 self.series["availability"][row.name] = available.round(9)
             if (
                 self.options.commitment
-                and "cold_start_cost" in fields
+                and "cold_start_cost" in starts
                 and "downtime_hot_start" not in row.numbers
             ):
                 self.notes.assume(

@@ -1,7 +1,6 @@
 """ASSUME's plants, stores and elastic demand as assets. Meanings and units are those of ASSUME 0.6."""
 
 from collections.abc import Collection, Iterator
-from itertools import accumulate
 from typing import Any
 
 from tieline.simulations.importers.assume_files import Row
@@ -46,22 +45,17 @@ def plant(row: Row, steps_an_hour: float, reserves: Collection[str]) -> dict[str
         fields[field] = -(-given[column] // 1) if given.get(column, 0) > 1 else 0
     for direction, ramp in (("up", up), ("down", down)):
         fields[f"reserve_{direction}_mw"] = max(min(ramp, capacity - least), 0.0) * (direction in reserves)
-    return fields | _start_costs(given)
+    return fields
 
 
-def _start_costs(given: dict[str, float]) -> dict[str, Any]:
-    """They are per MW of capacity. A start is hot after at most `downtime_hot_start` hours, and so on."""
-    hot, warm, cold = accumulate(
-        (round(given.get(name, 0) * given["max_power"], 9) for name in START_COSTS), max
-    )
+def start_steps(given: dict[str, float]) -> list[tuple[float, float]]:
+    """Costs are per MW of capacity. A start is hot after at most `downtime_hot_start` hours, and so on."""
     warm_after = given.get("downtime_hot_start", HOT_HOURS) // 1 + 1
     cold_after = max(given.get("downtime_warm_start", WARM_HOURS) // 1 + 1, warm_after)
-    fields = {"start_cost": hot}
-    if warm > hot and warm_after < cold_after:
-        fields |= {"warm_start_cost": warm, "warm_after_hours": warm_after}
-    if cold > fields.get("warm_start_cost", hot):
-        fields |= {"cold_start_cost": cold, "cold_after_hours": cold_after}
-    return fields
+    return [
+        (hours, given[name] * given["max_power"] if name in given else 0.0)
+        for hours, name in zip((0, warm_after, cold_after), START_COSTS, strict=True)
+    ]
 
 
 def store(row: Row, reserves: Collection[str]) -> dict[str, Any]:

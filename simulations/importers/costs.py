@@ -21,6 +21,8 @@ BLOCKS_NOTE = (
     f"Curved costs are cut into at least {LEAST_BLOCKS} offer blocks each, within 0.1% of the curve; "
     "prices move in steps"
 )
+HULL_NOTE = "A cost curve that is not convex is lowered to its convex hull"
+STARTS_NOTE = "Start costs are cut to three steps that rise with the time off"
 
 
 def polynomial_points(cost: Polynomial, low: float, high: float) -> list[Point]:
@@ -80,17 +82,60 @@ def offer(points: Sequence[Point], flat_price: float = 0.0) -> tuple[dict[str, A
     }, bool(is_convex)
 
 
+def switched_offer(points: Sequence[Point]) -> tuple[dict[str, Any], bool]:
+    """As `offer`, for a unit that is off or runs from its first point up.
+
+    `price` is the average cost at that point, so that the curve is exact with no cost for being on.
+    """
+    fields, is_convex = offer(points)
+    (least, cost), capacity = points[0], points[-1][0]
+    if not least:
+        return fields | {"minimum_on_mw": 0.0, "fixed_cost": 0.0, "no_load_cost": cost}, is_convex
+    blocks = fields["blocks"] or ((_tidy(capacity - least), fields["price"]),) * (capacity > least)
+    return {
+        "capacity_mw": capacity,
+        "minimum_on_mw": least,
+        "price": _tidy(cost / least),
+        "blocks": blocks,
+    }, is_convex
+
+
+def start_fields(steps: Sequence[tuple[float, float]], least_off: float = 1) -> tuple[dict[str, Any], bool]:
+    """A generator's fields for `(hours off, cost)` steps from hot to cold, and whether they hold them all.
+
+    A step that the minimum down time always reaches replaces those before it.
+    """
+    by_hours = {max(ceil(hours), ceil(least_off), 1): round(cost, 9) for hours, cost in steps}
+    kept: list[tuple[int, float]] = []
+    for hours, cost in sorted(by_hours.items()):
+        if not kept or cost > kept[-1][1]:
+            kept.append((hours, cost))
+    fields: dict[str, Any] = {"start_cost": kept[0][1] if kept else 0.0}
+    for kind, (hours, cost) in zip(("cold", "warm"), kept[:0:-1], strict=False):
+        fields |= {f"{kind}_start_cost": cost, f"{kind}_after_hours": hours}
+    rising = [cost for _, cost in sorted(by_hours.items())]
+    return fields, len(kept) <= 3 and rising == sorted(rising)
+
+
 def windless(case: Case, notes: Notes) -> Case:
     """The case with settings under which a grid with no wind farms clears as an optimal power flow."""
     units = [asset for asset in case.assets if isinstance(asset, Generator)]
     offers = [abs(price) for unit in units for price in (unit.price, *(price for _, price in unit.blocks))]
-    value = min(10.0 ** ceil(log10(10 * max([100.0, *offers]))), 1e7)
-    notes.assume(f"Lost load is worth {value:,.0f} $/MWh, at least ten times any offer")
+    if case.offer_price is not None:
+        offers.append(case.offer_price.abs().max(axis=None))
+    value = lost_load_value(offers, notes)
     notes.assume(
         "With no uncertain wind there is no reserve to hold, so market.reserve_share is 0 and no unit "
         "offers reserve; set both if you add wind farms"
     )
     return case.with_settings({"market.value_of_lost_load": value, "market.reserve_share": 0.0})
+
+
+def lost_load_value(offers: Sequence[float], notes: Notes) -> float:
+    """A power of ten, well above the offers."""
+    value = min(10.0 ** ceil(log10(10 * max([100.0, *offers]))), 1e7)
+    notes.assume(f"Lost load is worth {value:,.0f} $/MWh, at least ten times any offer")
+    return value
 
 
 def _slope(start: Point, end: Point) -> float:

@@ -11,7 +11,13 @@ from tieline.simulations.importers.notes import Imported, Notes
 from tieline.simulations.importers.options import simplify
 from tieline.simulations.importers.zonal import collapse
 
-FORMATS = {"assume": "assume", "matpower": "matpower", "pypsa": "pypsa_network", "rts-gmlc": "rts_gmlc"}
+FORMATS = {
+    "assume": "assume",
+    "matpower": "matpower",
+    "pglib-uc": "pglib_uc",
+    "pypsa": "pypsa_network",
+    "rts-gmlc": "rts_gmlc",
+}
 """Each format's module, which has a record `Options` and `convert(source, notes, options)`."""
 NOTES_FILE = "import-notes.md"
 
@@ -19,9 +25,9 @@ NOTES_FILE = "import-notes.md"
 def import_case(
     format: str, source: Any, *, out: str | os.PathLike | None = None, zonal: bool = False, **options: Any
 ) -> Imported:
-    """Import an `assume`, `matpower`, `pypsa` or `rts-gmlc` system.
+    """Import an `assume`, `matpower`, `pglib-uc`, `pypsa` or `rts-gmlc` system.
 
-    Whatever is left out and can change the cost is also a `TielineWarning`.
+    A note on something that can change the cost is also a `TielineWarning`.
 
     Args:
         format: the source's format.
@@ -49,5 +55,5 @@ def import_case(
             imported.case, out, extra_files={NOTES_FILE: f"# {case.name}, from {format}\n\n{imported}\n"}
         )
     for warning in notes.warnings:
-        warnings.warn(f"left out, and can change the cost: {warning}", TielineWarning, stacklevel=2)
+        warnings.warn(warning, TielineWarning, stacklevel=2)
     return imported

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
-from math import inf, isfinite
+from math import degrees, inf, isfinite
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,13 @@ ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
 UNBOUNDED_MW = 1e6
 RAMPS_AN_HOUR = {"RAMP_30": 2, "RAMP_10": 6, "RAMP_AGC": 60}
+READ = {
+    "bus": ("BUS_I", "BUS_TYPE", "PD", "GS", "BUS_AREA"),
+    "gen": ("GEN_BUS", "GEN_STATUS", "PMAX", "PMIN", *RAMPS_AN_HOUR),
+    "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS", "ANGMIN", "ANGMAX"),
+    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX", "LOSS0", "LOSS1"),
+}
+LABELS = ("areas", "genfuel", "gentype")
 RAMP_NOTE = "The hourly ramp limit is 2 RAMP_30, else 6 RAMP_10, else 60 RAMP_AGC (--no-ramps drops it)"
 
 
@@ -34,13 +41,21 @@ def convert(source: str | os.PathLike, notes: Notes, options: Options) -> Case:
     file = read_matpower(Path(source))
     grid = _Grid(file, notes)
     lines = [*grid.branches(), *grid.dc_lines()]
-    units = list(grid.generators(bool(options.ramps)))
+    units = list(grid.generators(options))
     network = notes.network(list(grid.buses()), lines, file.label)
     notes.assume("The DC power flow holds, with reactance x times the tap ratio, and RATE_A as the limit")
+    for name, table in file.tables.items():
+        unread = table.drop(columns=list(READ.get(name, table.columns)), errors="ignore").fillna(0)
+        if columns := ", ".join(map(str, unread.columns[unread.any()])):
+            notes.leave_out(f"Columns of mpc.{name} that a DC optimal power flow does not use ({columns})")
     notes.leave_out(
-        "Resistance, charging, voltages, reactive power, emergency ratings and the stored dispatch"
+        "Costs of reactive power", ["mpc.gencost"] * (len(file.tables["gencost"]) > len(file.tables["gen"]))
     )
-    notes.leave_out("Other fields of the file", [f"mpc.{name}" for name in file.other_fields])
+    for name in file.other_fields:
+        if name in LABELS or name.endswith("_name"):
+            notes.leave_out("Labels in the file", [f"mpc.{name}"])
+        else:
+            notes.warn("Other fields of the file", [f"mpc.{name}"])
     return costs.windless(Case(name=Path(source).stem, network=network, assets=units), notes)
 
 
@@ -87,10 +102,13 @@ class _Grid:
         for row, place, (start, end) in self._rows("branch", "BR_STATUS", "F_BUS", "T_BUS"):
             name = self._unique(f"{start}-{end}")
             self.notes.assume("A rating of 0 means no limit", [name] * (row.RATE_A == 0))
-            angles = (getattr(row, "ANGMIN", 0), getattr(row, "ANGMAX", 0))
-            self.notes.leave_out(
-                "Limits on angle differences", [name] * any(0 < abs(a) < 360 for a in angles)
-            )
+            reactance = row.BR_X * (row.TAP or 1.0) * (BASE_MVA / self.file.base_mva)
+            least, most = _angle_limits(row)
+            reach = degrees(abs(reactance) * row.RATE_A / BASE_MVA) or inf
+            if least > row.SHIFT - reach or most < row.SHIFT + reach:
+                self.notes.warn("Limits on angle differences (ANGMIN, ANGMAX)", [name])
+            elif (least, most) != (-inf, inf):
+                self.notes.leave_out("Limits on angle differences that RATE_A already keeps", [name])
             yield from self.notes.make(
                 Line,
                 place,
@@ -99,7 +117,7 @@ class _Grid:
                 to_bus=end,
                 kind="ac",
                 capacity_mw=row.RATE_A or inf,
-                reactance_pu=row.BR_X * (row.TAP or 1.0) * (BASE_MVA / self.file.base_mva),
+                reactance_pu=reactance,
                 phase_shift_deg=row.SHIFT,
             )
 
@@ -115,12 +133,12 @@ class _Grid:
                     forced,
                 ),
                 ("A DC line's constant loss is load at its receiving end", row.LOSS0),
-                (
-                    "A DC line loses the same share both ways; MATPOWER gains backwards",
-                    row.LOSS1 and row.PMIN < 0,
-                ),
             ):
                 self.notes.assume(note, [name] * bool(applies))
+            self.notes.approximate(
+                "A DC line loses the same share both ways; MATPOWER gains backwards",
+                [name] * bool(row.LOSS1 and row.PMIN < 0),
+            )
             yield from self.notes.make(
                 Line,
                 place,
@@ -133,14 +151,18 @@ class _Grid:
                 loss_share=row.LOSS1,
             )
 
-    def generators(self, ramps: bool) -> Iterator[Generator]:
+    def generators(self, options: Options) -> Iterator[Generator]:
         count, curves = len(self.file.tables["gen"]), self.file.tables["gencost"].to_numpy()
         if len(curves) not in (count, 2 * count):
             self.notes.problems.append(
                 f"{self.file.label}, mpc.gencost: found {len(curves)} rows; expected {count}"
             )
             return
-        self.notes.assume("Every unit in service is on: minimum outputs hold, and constant cost terms count")
+        if options.commitment:
+            self.notes.assume(
+                "Every unit in service is on: minimum outputs hold, and constant cost terms count. "
+                "When hours clear together, it may stop and start"
+            )
         for row, place, (bus,) in self._rows("gen", "GEN_STATUS", "GEN_BUS"):
             name, curve = f"gen_{row.Index:0{len(str(count))}d}", curves[row.Index - 1]
             low, high = (mw if isfinite(mw) else np.sign(mw) * UNBOUNDED_MW for mw in (row.PMIN, row.PMAX))
@@ -160,22 +182,35 @@ class _Grid:
                 ("A unit with a negative minimum output buys at its offer price", low < 0),
                 ("What a unit must always consume is booked as load", least_demand),
                 (costs.BLOCKS_NOTE, curve[0] == POLYNOMIAL and len(points) > 2),
-                ("A cost curve that is not convex is lowered to its convex hull", not is_convex),
             ):
                 self.notes.assume(note, [name] * bool(applies))
-            self.notes.leave_out("Start-up and shut-down costs", [name] * bool(curve[1] or curve[2]))
+            self.notes.approximate(costs.HULL_NOTE, [name] * (not is_convex))
+            start, stop = curve[1:3].tolist()
+            if low < 0 or min(start, stop) < 0:
+                self.notes.warn(
+                    "Start-up and shut-down costs that are negative, or of units that consume",
+                    [name] * bool(start or stop),
+                )
+                start = stop = 0.0
+            if low >= 0 and (low or offer["fixed_cost"] or start or stop):
+                offer |= {"minimum_on_mw": low, "start_cost": start, "stop_cost": stop, "initial_hours": 1}
             if (ramp := _hourly_ramp(row)) < high - low:
-                if ramps:
-                    offer["ramp_mw_per_hour"] = ramp
-                    self.notes.assume(RAMP_NOTE, [name])
-                else:
-                    self.notes.leave_out("Ramp limits between hours, which --ramps adds", [name])
+                offer["ramp_mw_per_hour"] = ramp
+                self.notes.assume(RAMP_NOTE, [name] * bool(options.ramps))
             technology = self.file.fuels[row.Index - 1].strip()
             yield from self.notes.make(Generator, place, name=name, bus=bus, technology=technology, **offer)
 
 
 def _name(number: float) -> str:
     return f"{number:.15g}"
+
+
+def _angle_limits(row: Any) -> tuple[float, float]:
+    """In degrees. A limit of 0 holds unless the other is 0 too, and one of 360 or more is none."""
+    least, most = getattr(row, "ANGMIN", 0), getattr(row, "ANGMAX", 0)
+    if not (least or most):
+        return -inf, inf
+    return least if least > -360 else -inf, most if most < 360 else inf
 
 
 def _hourly_ramp(row: Any) -> float:

@@ -54,9 +54,19 @@ class Notes:
         self.leave_out(note, names)
         self.costly.add(note)
 
+    def approximate(self, note: str, names: Iterable[object] | None = None) -> None:
+        """As `assume`, for something that can change the cost."""
+        self.assume(note, names)
+        self.costly.add(note)
+
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return _sentences({note: names for note, names in self.left_out.items() if note in self.costly})
+    def warnings(self) -> list[str]:
+        """The notes that can change the cost."""
+        return [
+            f"{kind}, which can change the cost: {sentence}"
+            for kind, notes in (("assumed", self.assumed), ("left out", self.left_out))
+            for sentence in _sentences({note: names for note, names in notes.items() if note in self.costly})
+        ]
 
     def make(self, kind: type[R], place: str, /, **fields: Any) -> list[R]:
         """The record, or none if it is at fault, which is then among `problems`."""

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,24 @@ import pandas as pd
 from tieline.simulations import limits
 from tieline.simulations.errors import InputError
 from tieline.simulations.importers.notes import Notes
+from tieline.simulations.importers.pypsa_snapshots import read_snapshots
 
-HOUR = pd.Timedelta(hours=1)
+FOLDED_IN = {
+    "buses": ("carrier",),
+    "lines": ("x", "r", "type", "num_parallel"),
+    "transformers": ("x", "r", "type", "num_parallel", "tap_ratio"),
+}
+"""What PyPSA folds into the reactance."""
 NO_BEARING = frozenset({
-    "name", "type", "carrier", "x", "y", "unit", "location", "control", "v_nom", "v_mag_pu_set",
-    "v_mag_pu_min", "v_mag_pu_max", "q_set", "r", "g", "b", "length", "terrain_factor", "num_parallel",
-    "tap_ratio", "tap_side", "tap_position", "build_year", "lifetime", "weight",
+    "type", "carrier", "x", "y", "unit", "location", "control", "v_nom", "v_mag_pu_set", "v_mag_pu_min",
+    "v_mag_pu_max", "q_set", "g", "b", "length", "terrain_factor", "tap_side", "tap_position", "build_year",
+    "lifetime", "weight", "capital_cost", "overnight_cost", "discount_rate", "fom_cost", "efficiency",
+    "e_initial_per_period", "e_cyclic_per_period", "state_of_charge_initial_per_period",
+    "cyclic_state_of_charge_per_period", "color", "nice_name", "max_growth", "max_relative_growth",
 })  # fmt: skip
-"""Attributes that do not bear on a linear dispatch, or that PyPSA folds into the reactance."""
-DESCRIPTIVE = frozenset({"carriers", "line_types", "transformer_types", "shapes", "sub_networks"})
+"""Attributes that change no cost of a linear dispatch, in one period and with nothing built."""
+LIBRARIES = frozenset({"line_types", "transformer_types", "sub_networks"})
+IGNORED_BY_PYPSA = frozenset({"shapes", "shunt_impedances"})
 
 
 def open_network(source: Any) -> Any:
@@ -73,87 +83,120 @@ class Source:
         network.calculate_dependent_values()
         self.network, self.notes = network, notes
         self.read: dict[str, set[str]] = defaultdict(set)
-        self.hours, self.repeats, self.averaged = _hours(network, notes)
+        self.curves_read: set[tuple[str, str]] = set()
+        self.snapshots = read_snapshots(network, notes)
+        self.hours = self.snapshots.hours
 
     def static(self, component: str, *attributes: str) -> pd.DataFrame:
         """The active rows of a component. `attributes` are those that the caller takes care of."""
-        self.read[component] |= {*attributes, "active"}
+        self.read[component] |= {*attributes, *FOLDED_IN.get(component, ()), "active"}
         table = self.network.components[component].static
         return table[table["active"].astype(bool)] if "active" in table else table
 
     def hourly(self, component: str, attribute: str) -> pd.DataFrame:
         """An attribute that may vary, with a row an hour and a column for each active component."""
-        names = self.static(component, attribute).index
-        cells = len(self.network.snapshots) * self.repeats * len(names)
-        limits.require(f"{component}, values of {attribute}", cells, limits.CELLS)
-        dense = self.network.get_switchable_as_dense(self.network.components[component].name, attribute)
-        values = dense[names].to_numpy(float).repeat(self.repeats, axis=0)
-        values = values.reshape(len(self.hours), self.averaged, len(names)).mean(axis=1)
-        return pd.DataFrame(values, index=self.hours, columns=names)
+        table, snapshots = self.static(component, attribute), self.snapshots
+        limits.require(f"{component}, values of {attribute}", snapshots.steps * len(table), limits.CELLS)
+        dense = np.tile(table.reindex(columns=[attribute]).to_numpy(float).T, (len(snapshots.repeats), 1))
+        varying = self.network.components[component].dynamic.get(attribute, pd.DataFrame())
+        names = table.index.intersection(varying.columns)
+        if len(names):
+            dense[:, table.index.get_indexer(names)] = varying[names].reindex(self.network.snapshots)
+        steps = dense.repeat(snapshots.repeats, axis=0).reshape(
+            len(self.hours), snapshots.an_hour, len(table)
+        )
+        varies = np.ptp(steps, axis=1) > 0
+        self.notes.approximate(
+            "Values that change within an hour are averaged",
+            [f"{attribute} of {component}"] * bool(varies.any()),
+        )
+        values = np.where(np.ptp(steps, axis=1) == 0, steps[:, 0], steps.mean(axis=1))
+        return pd.DataFrame(values, index=self.hours, columns=table.index)
 
     def steady(self, component: str, attribute: str) -> pd.Series:
         """An attribute that Tieline holds constant: if it varies, its mean stands for it."""
         values = self.hourly(component, attribute)
-        varies = values.max() > values.min()
-        self.notes.assume(
+        varies = values.nunique(dropna=False) > 1
+        self.notes.approximate(
             f"The mean of {attribute} over time stands for every hour, in {component}",
             values.columns[varies],
         )
         return values.mean().where(varies, values.iloc[0]) if values.shape[1] else values.iloc[0]
 
+    def curves(self, component: str, attribute: str) -> dict[str, np.ndarray]:
+        """The breakpoints of a piecewise attribute, a row each: output per unit, and the value up to it."""
+        self.curves_read.add((component, attribute))
+        table = _piecewise(self.network.components[component]).get(attribute, pd.DataFrame())
+        return {name: table[name][["p_pu", attribute]].dropna().to_numpy() for name in _curve_names(table)}
+
     def nominal(self, component: str, attribute: str) -> pd.Series:
-        """Installed capacity. That of an extendable component is its optimum, if the network is solved."""
-        table = self.static(component, *(attribute + end for end in ("", "_extendable", "_min", "_max")))
+        """Installed capacity. An extendable one is its optimum if the network is solved, else the least."""
+        bounds = [attribute + end for end in ("_min", "_max", "_set")]
+        table = self.static(component, attribute, f"{attribute}_extendable", *bounds)
         is_extendable = table[f"{attribute}_extendable"].astype(bool)
-        chosen = f"{attribute}_opt" if self.network.is_solved else attribute
-        self.notes.assume(
-            f"Nothing is built: extendable {component} keep their {chosen}", table.index[is_extendable]
+        self.no_bearing(component, bounds, table.index[~is_extendable])
+        if self.network.is_solved:
+            chosen, words = table[f"{attribute}_opt"], f"{attribute}_opt"
+        else:
+            chosen = table[attribute].clip(table[bounds[0]], table[bounds[1]])
+            chosen = table[bounds[2]].fillna(chosen) if bounds[2] in table else chosen
+            words = f"{bounds[2]}, or their {attribute} within {bounds[0]} and {bounds[1]}"
+        self.notes.approximate(
+            f"Nothing is built or paid for: {component} with {attribute}_extendable keep their {words}",
+            table.index[is_extendable],
         )
-        return table[chosen].where(is_extendable, table[attribute]).clip(lower=0)
+        return chosen.where(is_extendable, table[attribute]).clip(lower=0)
+
+    def no_bearing(self, component: str, attributes: Iterable[str], names: pd.Index) -> None:
+        """Note the attributes that are set, though PyPSA's dispatch of these components ignores them."""
+        if found := [name for name in attributes if self.setting(component, name).isin(names).any()]:
+            self.notes.leave_out(f"Attributes of {component} that change no cost ({', '.join(found)})")
+
+    def dropped(self, component: str, attributes: Iterable[str], names: pd.Index) -> None:
+        """Warn of the attributes that are set for these components."""
+        for attribute in attributes:
+            self.notes.warn(
+                f"{attribute} of {component}", self.setting(component, attribute).intersection(names)
+            )
+
+    def setting(self, component: str, attribute: str) -> pd.Index:
+        """The components whose attribute is not at its default."""
+        source = self.network.components[component]
+        if attribute not in source.static or attribute not in source.defaults.index:
+            return pd.Index([])
+        default, values = source.defaults.at[attribute, "default"], source.static[attribute]
+        varying = source.dynamic.get(attribute, pd.DataFrame())
+        is_set = values.notna() & (values != default) & (values.astype(str) != "")
+        is_set |= values.index.isin(varying.columns[(varying.notna() & (varying != default)).any()])
+        return values.index[is_set]
 
     def report_the_rest(self) -> None:
         """Note each component that was not read, and each unread attribute that is not at its default."""
         for component in self.network.components.values():
             name, table = component.list_name, component.static
-            if name in DESCRIPTIVE:
+            if name in LIBRARIES:
                 continue
             if name not in self.read:
-                self.notes.leave_out(f"All {name}", table.index)
+                tell = self.notes.leave_out if name in IGNORED_BY_PYPSA else self.notes.warn
+                tell(f"All {name}", table.index)
                 continue
-            active = self.static(name)
-            self.notes.leave_out(f"Inactive {name}", table.index.difference(active.index))
-            inputs = component.defaults[component.defaults["status"].str.startswith("Input")]
-            for attribute in inputs.index.difference([*self.read[name], *NO_BEARING]).intersection(
-                table.columns
-            ):
-                default, values = inputs.at[attribute, "default"], active[attribute]
-                is_set = values.notna() & (values != default) & (values.astype(str) != "")
-                varies = active.index.isin(component.dynamic.get(attribute, pd.DataFrame()).columns)
-                self.notes.leave_out(f"{attribute} of {name}", active.index[is_set | varies])
+            active = self.static(name).index
+            self.notes.leave_out(f"Inactive {name}", table.index.difference(active))
+            inputs = component.defaults.index[component.defaults["status"].str.startswith("Input")]
+            unread = inputs.difference([*self.read[name], "name"])
+            self.no_bearing(name, unread[unread.isin(NO_BEARING)], active)
+            self.dropped(name, unread[~unread.isin(NO_BEARING)], active)
+            for attribute, curves in _piecewise(component).items():
+                if (name, attribute) not in self.curves_read:
+                    is_free = attribute in NO_BEARING and attribute not in self.read[name]
+                    tell = self.notes.leave_out if is_free else self.notes.warn
+                    tell(f"Piecewise {attribute} of {name}", active.intersection(_curve_names(curves)))
 
 
-def _hours(network: Any, notes: Notes) -> tuple[pd.Index, int, int]:
-    """The case's hours, how many hours each snapshot fills, and how many snapshots make an hour."""
-    snapshots, repeats, averaged = network.snapshots, 1, 1
-    is_timed = isinstance(snapshots, pd.DatetimeIndex)
-    steps = set(snapshots[1:] - snapshots[:-1]) or {HOUR} if is_timed else set()
-    step = steps.pop() if len(steps) == 1 else pd.Timedelta(0)
-    if step >= HOUR and not step % HOUR:
-        repeats = step // HOUR
-    elif step > pd.Timedelta(0) and not HOUR % step and not len(snapshots) % (HOUR // step):
-        averaged = HOUR // step
-    else:
-        is_timed = False
-    count = len(snapshots) * repeats // averaged
-    limits.require("snapshots, hours", count, limits.HOURS)
-    for note, applies in (
-        (f"Each snapshot is repeated for its {repeats} hours", repeats > 1),
-        (f"Every {averaged} snapshots are averaged to an hour", averaged > 1),
-        ("Snapshots are taken in order, as hours 0, 1, 2 and so on", not is_timed and count > 1),
-    ):
-        if applies:
-            notes.assume(note)
-    if not np.allclose(network.snapshot_weightings["objective"], repeats / averaged):
-        notes.leave_out("Snapshot weightings: every hour counts once")
-    hours = pd.date_range(snapshots[0], periods=count, freq="h") if is_timed else pd.RangeIndex(count)
-    return hours, repeats, averaged
+def _piecewise(component: Any) -> dict[str, pd.DataFrame]:
+    """Older releases of PyPSA have no piecewise attributes."""
+    return getattr(component, "piecewise", {})
+
+
+def _curve_names(curves: pd.DataFrame) -> list[str]:
+    return list(curves.columns.unique(0))

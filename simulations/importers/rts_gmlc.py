@@ -1,9 +1,10 @@
 """RTS-GMLC: 73 buses in three areas, with a year of load, solar, hydro and wind."""
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
-from math import isnan, sqrt
+from math import sqrt
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,9 +14,10 @@ from pydantic import Field
 from tieline.agents.assets import Asset, Generator, Storage, WindFarm
 from tieline.networks.components import Bus, Line
 from tieline.simulations.cases.case import Case
+from tieline.simulations.cases.format import SYSTEM
 from tieline.simulations.cases.settings import LoadSettings, MarketSettings, Settings, WindSettings
 from tieline.simulations.errors import InputError, suggestion
-from tieline.simulations.importers import costs
+from tieline.simulations.importers import costs, rts_gmlc_units
 from tieline.simulations.importers.notes import Notes
 from tieline.simulations.importers.options import CommonOptions
 from tieline.simulations.importers.rts_gmlc_files import Source
@@ -23,10 +25,6 @@ from tieline.simulations.importers.rts_gmlc_files import Source
 THERMAL = ("Coal", "Gas CC", "Gas CT", "Oil CT", "Oil ST")
 SOLAR = ("Solar PV", "Solar RTPV")
 VALUE_OF_LOST_LOAD = 1000.0
-_SEGMENTS = range(1, 5)
-_UNIT_NUMBERS = ("PMax MW", "PMin MW", "Ramp Rate MW/Min", "FOR", "MTTR Hr", "Fuel Price $/MMBTU", "VOM",
-                 "Pump Load MW", "Storage Roundtrip Efficiency", "Output_pct_0", "HR_avg_0")  # fmt: skip
-_CURVE_NUMBERS = tuple(f"{name}_{n}" for n in _SEGMENTS for name in ("Output_pct", "HR_incr"))
 
 
 class Options(CommonOptions):
@@ -37,6 +35,8 @@ class Options(CommonOptions):
     reserve_technologies: tuple[str, ...] = THERMAL
     train_until: date = date(2020, 4, 1)
     outages: bool = False
+    reservoirs: bool = False
+    reserve_series: bool = False
     actual_solar: bool = False
     actual_load: bool = False
 
@@ -44,12 +44,23 @@ class Options(CommonOptions):
 def convert(source: str | os.PathLike, notes: Notes, options: Options) -> Case:
     """The case in the RTS-GMLC repository."""
     files = Source(Path(source))
-    table = files.table("gen.csv", ["GEN UID", "Bus ID", "Category"], _UNIT_NUMBERS, _CURVE_NUMBERS)
+    table = files.table(
+        "gen.csv", ["GEN UID", "Bus ID", "Category"], rts_gmlc_units.NUMBERS, rts_gmlc_units.OPTIONAL_NUMBERS
+    )
     notes.leave_out("Units with no active power", table["GEN UID"][table["PMax MW"] == 0])
     table = table[table["PMax MW"] != 0]
     farms = table[table["Category"].isin(["Wind", *SOLAR * options.actual_solar])]
-    batteries = table[table["Category"] == "Storage"]
-    units = table.drop([*farms.index, *batteries.index])
+    has_reservoir = table["GEN UID"].isin(files.table("storage.csv", ["GEN UID"])["GEN UID"])
+    stores = table[(table["Category"] == "Storage") | (has_reservoir & options.reservoirs)]
+    units = table.drop([*farms.index, *stores.index])
+    natural = _natural_series(table.drop(farms.index), files)
+    availability, inflow = _availability(units, natural, notes), _columns(natural, stores["GEN UID"])
+    minimum = None
+    if options.commitment:
+        least = files.pointed("DAY_AHEAD", "PMin MW")
+        minimum = _availability(
+            units, files.series(least, [n for n in units["GEN UID"] if n in least], "PMin"), notes
+        )
     forecast, actual = (
         files.series(files.pointed(simulation, "PMax MW"), list(farms["GEN UID"]), simulation)
         for simulation in ("DAY_AHEAD", "REAL_TIME")
@@ -57,9 +68,9 @@ def convert(source: str | os.PathLike, notes: Notes, options: Options) -> Case:
     if forecast is None or actual is None:
         raise InputError("gen.csv: found no unit of category Wind; expected at least one")
     assets: list[Asset] = [
-        *_generators(units, options, notes),
+        *_generators(units, () if minimum is None else minimum.columns, options, notes),
         *_farms(farms, forecast, actual, options.train_until, notes),
-        *_batteries(batteries, files, options, notes),
+        *_stores(stores, files, inflow, notes),
     ]
     network = notes.network(list(_buses(files, notes)), list(_lines(files, notes)), "RTS-GMLC")
     load = files.series(files.pointed("DAY_AHEAD", "MW Load"), network.areas, "load")
@@ -81,7 +92,10 @@ def convert(source: str | os.PathLike, notes: Notes, options: Options) -> Case:
         load_actual=load_actual,
         wind_forecast=forecast,
         wind_actual=actual,
-        availability=_availability(units, files, notes),
+        availability=availability,
+        minimum_output=minimum,
+        storage_inflow=inflow,
+        **(_requirements(files, load, notes) if options.reserve_series else {}),
     )
 
 
@@ -113,34 +127,25 @@ def _lines(files: Source, notes: Notes) -> Iterator[Line]:
         yield from notes.make(Line, place, **ends(row), kind="hvdc", capacity_mw=row["MW Load"])
 
 
-def _cost_points(row: dict[str, Any]) -> list[costs.Point]:
-    """Fuel and variable cost from standstill to capacity. Heat rates are in BTU/kWh."""
-    capacity, fuel_price = row["PMax MW"], row["Fuel Price $/MMBTU"] / 1000
-    if not fuel_price:
-        return [(0.0, 0.0), (capacity, capacity * row["VOM"])]
-    steps = [(row["Output_pct_0"], row["HR_avg_0"])]
-    steps += [(row[f"Output_pct_{n}"], row[f"HR_incr_{n}"]) for n in _SEGMENTS]
-    points = [(0.0, 0.0)]
-    for share, heat_rate in steps:
-        mw, cost = points[-1]
-        if not isnan(share) and (output := round(share * capacity, 6)) > mw:
-            points.append((output, cost + (output - mw) * (heat_rate * fuel_price + row["VOM"])))
-    if len(points) < 2:
-        raise InputError(f"gen.csv, unit {row['GEN UID']}: has a fuel price, but no heat rate curve")
-    return costs.piecewise_points(points, 0.0, capacity)
-
-
-def _generators(units: pd.DataFrame, options: Options, notes: Notes) -> Iterator[Generator]:
+def _generators(
+    units: pd.DataFrame, must_take: Collection[str], options: Options, notes: Notes
+) -> Iterator[Generator]:
     known = sorted(set(units["Category"]))
     notes.problems += [
         f"rts-gmlc option, reserve_technologies: unknown technology {name!r}{suggestion(name, known)}"
         for name in options.reserve_technologies
         if name not in known and options.reserve_technologies != THERMAL
     ]
-    notes.leave_out("Minimum outputs, as there is no commitment", units["GEN UID"][units["PMin MW"] > 0])
     for place, row in _rows(units):
-        points = _cost_points(row)
+        points, name = rts_gmlc_units.cost_points(row), row["GEN UID"]
         fields, _ = costs.offer(points)
+        if rts_gmlc_units.is_switched(row):
+            fields = rts_gmlc_units.commitment(row)
+        elif name in must_take:
+            fields.update(minimum_on_mw=0.0, must_run=True)
+            notes.assume("When hours clear together, these must produce their whole series", [name])
+        elif row["PMin MW"] > 0:
+            notes.leave_out("Minimum outputs and start costs of units that burn no fuel", [name])
         capacity, ramp = row["PMax MW"], row["Ramp Rate MW/Min"]
         if row["Category"] in options.reserve_technologies:
             mw = round(min(capacity, ramp * options.reserve_minutes), 9)
@@ -148,7 +153,7 @@ def _generators(units: pd.DataFrame, options: Options, notes: Notes) -> Iterator
             fields.update(
                 reserve_up_mw=mw, reserve_down_mw=mw, reserve_up_price=price, reserve_down_price=price
             )
-        if options.ramps and 0 < 60 * ramp < capacity:
+        if 0 < 60 * ramp < capacity:
             fields.update(ramp_mw_per_hour=round(60 * ramp, 9))
         if options.outages and row["FOR"]:
             fields.update(outage_rate=row["FOR"], repair_hours=row["MTTR Hr"])
@@ -183,22 +188,18 @@ def _load_error(forecast: Any, actual: Any, train_until: date, notes: Notes) -> 
     return error
 
 
-def _batteries(batteries: pd.DataFrame, files: Source, options: Options, notes: Notes) -> Iterator[Storage]:
-    if not options.storage:
-        notes.leave_out("Storage, which --storage adds", batteries["GEN UID"])
-        return
-    notes.assume(
-        "Storage bids hour by hour, loses as much charging as discharging, and offers no reserve "
-        "(--no-storage drops it)",
-        batteries["GEN UID"],
-    )
+def _stores(
+    rows: pd.DataFrame, files: Source, inflow: pd.DataFrame | None, notes: Notes
+) -> Iterator[Storage]:
+    """The battery, and the units that have a column in `inflow`."""
     table = files.table("storage.csv", ["GEN UID", "position"], ["Max Volume GWh", "Initial Volume GWh"])
     heads = {row["GEN UID"]: row for _, row in _rows(table[table["position"] == "head"])}
-    for place, row in _rows(batteries):
+    for place, row in _rows(rows):
         head = heads.get(row["GEN UID"])
         if head is None or head["Max Volume GWh"] <= 0:
             raise InputError(f"storage.csv: no head storage with a volume for {row['GEN UID']}")
-        efficiency = sqrt(max(row["Storage Roundtrip Efficiency"], 0) / 100)
+        is_reservoir = inflow is not None and row["GEN UID"] in inflow
+        efficiency = 1.0 if is_reservoir else sqrt(max(row["Storage Roundtrip Efficiency"], 0) / 100)
         yield from notes.make(
             Storage,
             place,
@@ -209,36 +210,67 @@ def _batteries(batteries: pd.DataFrame, files: Source, options: Options, notes: 
             initial_share=head["Initial Volume GWh"] / head["Max Volume GWh"],
             charge_efficiency=efficiency,
             discharge_efficiency=efficiency,
+            wear_cost=row["VOM"],
         )
 
 
-def _availability(units: pd.DataFrame, files: Source, notes: Notes) -> pd.DataFrame | None:
-    capacity = units.set_index("GEN UID")["PMax MW"]
-    pointed = files.pointed("DAY_AHEAD", "PMax MW")
+def _natural_series(units: pd.DataFrame, files: Source) -> pd.DataFrame | None:
+    """What the weather gives each unit: the most that it can produce, or its inflow."""
     stores = files.table("storage.csv", ["GEN UID", "Storage"]).set_index("Storage")["GEN UID"]
-    inflows = {
+    pointed = files.pointed("DAY_AHEAD", "PMax MW") | {
         stores.get(name, name): file for name, file in files.pointed("DAY_AHEAD", "Natural_Inflow").items()
     }
-    pointed |= inflows
-    series = files.series(pointed, [name for name in capacity.index if name in pointed], "availability")
-    if series is None:
+    return files.series(pointed, [name for name in units["GEN UID"] if name in pointed], "availability")
+
+
+def _availability(units: pd.DataFrame, natural: pd.DataFrame | None, notes: Notes) -> pd.DataFrame | None:
+    capacity = units.set_index("GEN UID")["PMax MW"]
+    if (series := _columns(natural, capacity.index)) is None:
         return None
-    notes.assume("Solar heat is used in the hour that it arrives, or lost, with no thermal store", inflows)
     above = series.columns[series.max() > capacity[series.columns]]
     notes.assume("Availability above a unit's capacity is cut to it", above)
     return series.clip(upper=capacity[series.columns], axis=1)
 
 
+def _columns(frame: pd.DataFrame | None, names: Iterable[str]) -> pd.DataFrame | None:
+    found = [name for name in names if frame is not None and name in frame]
+    return frame[found] if frame is not None and found else None
+
+
+def _requirements(files: Source, load: Any, notes: Notes) -> dict[str, Any]:
+    """The products of each direction, summed. Areas share a common one in proportion to their load."""
+    products = files.table("reserves.csv", ["Reserve Product", "Eligible Regions", "Direction"])
+    hourly = files.series(
+        files.pointed("DAY_AHEAD", "Requirement"), list(products["Reserve Product"]), "requirement"
+    )
+    if hourly is None:
+        raise InputError("reserves.csv: found no products; expected at least one")
+    required = {way: pd.DataFrame(0.0, index=load.index, columns=load.columns) for way in ("up", "down")}
+    for place, row in _rows(products):
+        areas, way = re.findall(r"[^\s(),]+", row["Eligible Regions"]), row["Direction"].lower()
+        if way not in required or not areas or not set(areas) <= set(load.columns):
+            raise InputError(f"{place}: expected a Direction of Up or Down, and regions that are areas")
+        shares = load[areas].div(load[areas].sum(axis=1), axis=0)
+        required[way][areas] += shares.mul(hourly[row["Reserve Product"]], axis=0)
+    notes.assume(
+        "The reserve requirement is the sum of the source's products in each direction. An area's is its "
+        "own spinning reserve, and its share by load of the others"
+    )
+    return {
+        f"required_{way}": frame.assign(**{SYSTEM: frame.sum(axis=1)}).round(6)
+        for way, frame in required.items()
+    }
+
+
 def _describe(options: Options, notes: Notes) -> None:
     for note in (
-        "A thermal unit offers the convex hull of its heat-rate curve from 0 MW, so its cost at full "
-        "output is exact and includes its no-load cost",
+        "Hour by hour, a thermal unit offers the convex hull of its heat-rate curve from 0 MW, so its "
+        "cost at full output is exact and includes its no-load cost",
         f"Units of {', '.join(options.reserve_technologies) or 'no technology'} (--reserve-technology) "
         f"offer as reserve, up and down, what they ramp in {options.reserve_minutes:g} minutes "
         f"(--reserve-minutes), at {options.reserve_price_share:g} times their average cost at full output "
         "(--reserve-price-share)",
-        f"{'Hydro' if options.actual_solar else 'Solar and hydro'} units are generators that may produce "
-        "anything up to their day-ahead series",
+        "A generator with a day-ahead series may produce anything up to it",
         "Each area's day-ahead load is spread over its buses in proportion to their MW Load",
         "The wind model is empirical. It, and alpha and beta, learn from the hours before "
         f"{options.train_until} (--train-until), and runs start there",
@@ -249,8 +281,18 @@ def _describe(options: Options, notes: Notes) -> None:
         notes.assume(note)
     for note, applies in (
         (
-            "Ramp limits hold from one hour to the next, without foresight (--no-ramps drops them)",
+            "Ramp limits hold from one hour to the next (--no-ramps drops them)",
             options.ramps,
+        ),
+        (
+            "The first auction chooses which units are on, and pays no start for them. A unit may start "
+            "to any output, and stop from any (--no-commitment drops all this)",
+            options.commitment,
+        ),
+        (
+            "The battery loses as much charging as discharging, and no store offers reserve "
+            "(--no-storage drops them)",
+            options.storage,
         ),
         ("Generators fail at random, by their FOR and MTTR, so results depend on the seed", options.outages),
         ("Solar units are uncertain farms, listed and fitted with the wind farms", options.actual_solar),
@@ -258,11 +300,17 @@ def _describe(options: Options, notes: Notes) -> None:
         if applies:
             notes.assume(note)
     for note, applies in (
-        ("Ramp limits between hours, which --ramps adds", not options.ramps),
         ("Forced outages of generators, which --outages adds as random draws", not options.outages),
-        ("Start-up costs, minimum up and down times, maintenance and emissions", True),
-        ("Hydro reservoirs, and the duty of hydro and rooftop solar to produce their whole series", True),
-        ("The source's reserve products and requirements; the TSO derives its own from the wind", True),
+        ("Maintenance and emissions", True),
+        (
+            "Reservoirs of water and solar heat, which --reservoirs adds; inflow is used as it arrives",
+            not options.reservoirs,
+        ),
+        (
+            "The source's reserve requirements, which --reserve-series adds; the TSO derives its own from "
+            "the wind",
+            not options.reserve_series,
+        ),
         ("Real-time load, which --actual-load adds; load turns out as forecast", not options.actual_load),
         ("Real-time solar, which --actual-solar adds; solar turns out as forecast", not options.actual_solar),
         ("Real-time hydro and solar heat, which turn out as forecast", True),

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tieline.simulations.errors import InputError
+from tieline.simulations.files.cells import slug
 from tieline.simulations.files.numbers import read_numbers
-from tieline.simulations.files.tables import read_table
+from tieline.simulations.files.tables import Table, read_table
 
 CALENDAR = ["Year", "Month", "Day", "Period"]
 
@@ -31,10 +32,16 @@ class Source:
     def table(
         self, name: str, texts: Sequence[str], numbers: Sequence[str] = (), optional: Sequence[str] = ()
     ) -> pd.DataFrame:
-        """Columns of a table, indexed by the place of each row. `optional` numbers may be `NA`."""
-        table = read_table(self._locate(name), [*texts, *numbers])
+        """Columns of a table, indexed by the place of each row. `optional` numbers may be `NA`, or absent."""
+        return self._frame(read_table(self._locate(name), [*texts, *numbers]), texts, numbers, optional)
+
+    def _frame(
+        self, table: Table, texts: Sequence[str], numbers: Sequence[str], optional: Sequence[str] = ()
+    ) -> pd.DataFrame:
         columns: dict[str, object] = {header: table.texts(table.find(header)) for header in texts}
-        positions = {header: table.find(header) for header in (*numbers, *optional)}
+        columns |= dict.fromkeys(optional, np.nan)
+        present = [header for header in optional if slug(header) in map(slug, table.headers)]
+        positions = {header: table.find(header) for header in (*numbers, *present)}
         for (header, n), read in zip(
             positions.items(), read_numbers(table, list(positions.values())), strict=True
         ):
@@ -63,7 +70,17 @@ class Source:
         return pd.concat(frames, axis=1, sort=True) if frames else None
 
     def _hourly(self, file: str, names: list[str]) -> pd.DataFrame:
-        table = self.table(file, [], [*CALENDAR, *names])
+        cells = read_table(self._locate(file), [*CALENDAR, *names])
+        if "Period" not in cells.headers and "24" in cells.headers:  # a row a day, and a column a period
+            periods = [header for header in cells.headers if header.isdigit()]
+            wide = self._frame(cells, [], [*CALENDAR[:3], *periods])
+            table = wide[CALENDAR[:3]].iloc[np.arange(len(wide)).repeat(len(periods))]
+            table = table.assign(
+                Period=np.tile(np.array(periods, int), len(wide)),
+                **dict.fromkeys(names, wide[periods].to_numpy().ravel()),
+            )
+        else:
+            table = self._frame(cells, [], [*CALENDAR, *names])
         days = pd.to_datetime(table[CALENDAR[:3]], errors="coerce")
         per_day = int(table["Period"].max()) if len(table) else 0
         if not 0 < per_day <= len(table) or per_day % 24 or len(table) % per_day:

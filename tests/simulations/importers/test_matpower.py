@@ -5,8 +5,9 @@ from math import radians
 
 import pytest
 
-from tieline.simulations import InputError, evaluate, import_case, load_case
+from tieline.simulations import InputError, TielineWarning, evaluate, import_case, load_case
 from tieline.simulations.cli import main
+from tieline.simulations.importers.matpower_file import COLUMNS
 
 
 def command(capsys, *arguments):
@@ -128,13 +129,45 @@ def test_ramps_are_kept_unless_declined(imported):
     assert "Ramp limits between hours, which --ramps adds: gen_1." in without.left_out
 
 
+def test_start_costs_and_minimum_outputs_are_commitment(imported):
+    content = text(gen=[gen(1), gen(2, low=75)], gencost=[CHEAP, "2 400 50 2 30 500"])
+    dear = imported(content).case.assets[1]
+    assert (dear.minimum_on_mw, dear.start_cost, dear.stop_cost, dear.initial_hours) == (75, 400, 50, 1)
+    free = imported(content, commitment=False).case
+    assert evaluate(free, "sequential").summary["total"].item() == pytest.approx(sent(40) + 60 * 500 / 500)
+
+
+@pytest.mark.parametrize(
+    ("limits", "can_bind"),
+    [("-360 1", True), ("0 360", True), ("-360 0", True), ("0 30", True), ("-30 30", False), ("0 0", False)],
+)
+def test_an_angle_limit_that_can_bind_warns(imported, recwarn, limits, can_bind):
+    imported(text(branch=[branch(40).replace("-360 360", limits)]))
+    assert any("angle differences" in str(warning.message) for warning in recwarn) == can_bind
+
+
+@pytest.mark.filterwarnings("ignore::tieline.simulations.TielineWarning")
+@pytest.mark.parametrize("table", ["bus", "gen", "branch", "dcline"])
+def test_every_column_is_carried_over_or_named(imported, table):
+    tables = TABLES | {"dcline": [dcline(-5, 25)]}
+    plain, cells = imported(text(**tables)), tables[table][0].split()
+    for n, column in enumerate(COLUMNS[table][: len(cells)]):
+        if not column.endswith(("_BUS", "BUS_I")):
+            value = "0" if column.endswith("STATUS") else "4" if column == "BUS_TYPE" else "0.5"
+            row = " ".join([*cells[:n], value, *cells[n + 1 :]])
+            changed = imported(text(**tables | {table: [row, *tables[table][1:]]}))
+            is_same = (changed.case.assets, changed.case.network) == (plain.case.assets, plain.case.network)
+            assert not is_same or column in str(changed), column
+
+
 def test_what_is_left_out_is_told_and_kept_with_the_case(imported, tmp_path):
     content = text(
         branch=[branch(40), branch(9, status=0)], gencost=["2 50 0 2 10 0", DEAR], dclinecost=[CHEAP]
     )
-    result = imported(content, out=tmp_path / "case")
+    with pytest.warns(TielineWarning, match="can change the cost.*mpc.dclinecost"):
+        result = imported(content, out=tmp_path / "case")
     notes = (tmp_path / "case" / "import-notes.md").read_text()
-    for note in ("mpc.branch that are out of service: 2", "shut-down costs: gen_1", "mpc.dclinecost"):
+    for note in ("mpc.branch that are out of service: 2", "horizon_hours=24: gen_1", "mpc.dclinecost"):
         assert note in notes
     assert load_case(tmp_path / "case").assets == result.case.assets
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tieline.agents.assets import FlexibleDemand, Storage
-from tieline.simulations import InputError, import_case, load_case, run
+from tieline.agents.assets import FlexibleDemand
+from tieline.simulations import InputError, TielineWarning, import_case, load_case, run
 
 pypsa = pytest.importorskip("pypsa")
+pytestmark = pytest.mark.filterwarnings("ignore:.*can change the cost")
 
 
 def meshed():
@@ -79,54 +80,31 @@ def test_generators_that_consume_are_flexible_demand():
     assert agrees(case, optimum(network), constant=3 * 20 * 50 + 45 * 25)
 
 
-def test_storage_and_ramps_are_kept():
+def test_storage_and_ramps_are_kept_and_the_horizon_is_told():
     network = meshed()
     network.generators.loc["coal", ["ramp_limit_up", "ramp_limit_down"]] = 0.25
     network.add("Store", "tank", bus="d", e_nom=100, e_min_pu=0.2, e_initial=40)
-    network.add(
-        "StorageUnit", "lake", bus="c", p_nom=10, max_hours=4, p_min_pu=-0.5, efficiency_store=0.8,
-        efficiency_dispatch=0.9, state_of_charge_initial=30,
-    )  # fmt: skip
-    assets = {asset.name: asset for asset in import_case("pypsa", network).case.assets}
-    assert assets["coal"].ramp_mw_per_hour == 100
-    assert assets["tank"] == Storage(name="tank", bus="d", power_mw=80, energy_mwh=80, initial_share=0.25)
-    assert assets["lake"] == Storage(
-        name="lake", bus="c", power_mw=10, charge_mw=5, energy_mwh=40, charge_efficiency=0.8,
-        discharge_efficiency=0.9, initial_share=0.75,
-    )  # fmt: skip
+    with pytest.warns(TielineWarning, match="horizon_hours=3: coal, tank"):
+        case = import_case("pypsa", network).case
+    assets = {asset.name: asset for asset in case.assets}
+    assert (assets["coal"].ramp_mw_per_hour, case.settings.market.horizon_hours) == (100, 1)
+    assert (assets["tank"].energy_mwh, assets["tank"].initial_share) == (80, 0.25)
 
 
-def test_a_reservoir_produces_its_inflow():
-    network = meshed()
-    network.add(
-        "StorageUnit", "dam", bus="c", p_nom=10, p_min_pu=0, efficiency_dispatch=0.5, inflow=[4, 0, 30]
-    )
-    assert import_case("pypsa", network).case.availability["dam"].tolist() == [2, 0, 10]
-
-
-def test_nothing_is_dropped_silently():
+def test_what_can_change_the_cost_warns():
     network = meshed()
     network.add("GlobalConstraint", "co2", constant=5)
     network.add("Generator", "retired", bus="a", p_nom=9, active=False)
-    network.add("Generator", "unit", bus="a", p_nom=9, committable=True, start_up_cost=5)
-    network.add("Generator", "tidal", bus="a", p_nom=9, p_min_pu=[0, 0.5, 0], marginal_cost=[1, 2, 3])
-    network.add("StorageUnit", "lake", bus="c", p_nom=10, inflow=[1, 2, 3])
     network.add("Link", "heat", bus0="a", bus1="d", p_nom=5, efficiency=3)
     network.add("Store", "air", bus="d", e_nom=np.inf)
     network.links.loc["dc", "marginal_cost"] = 2
-    notes = str(import_case("pypsa", network))
-    for note in (
-        "All global_constraints: co2",
-        "Inactive generators: retired",
-        "start_up_cost of generators: unit",
-        "minimum output of every hour: tidal",
-        "mean of marginal_cost over time stands for every hour, in generators: tidal",
-        "Inflow of storage units that also charge: lake",
-        "efficiency outside 0 to 1: heat",
-        "with no limit: air",
-        "marginal_cost of links: dc",
-    ):
-        assert note in notes
+    with pytest.warns(TielineWarning) as caught:
+        imported = import_case("pypsa", network)
+    told = " ".join(str(warning.message) for warning in caught)
+    for note in ("global_constraints: co2", "0 to 1: heat", "no limit: air", "marginal_cost of links: dc"):
+        assert note in told
+    assert "retired" not in told
+    assert "Inactive generators: retired." in imported.left_out
 
 
 @pytest.mark.parametrize(("step", "load"), [("2h", [10, 10, 30, 30]), ("30min", [20])])

@@ -22,7 +22,8 @@ def two_days(public_data, tmp_path_factory):
     source, folder = public_data / "rts-gmlc" / "RTS_Data", tmp_path_factory.mktemp("rts")
     shutil.copytree(source / "SourceData", folder / "SourceData", copy_function=shutil.copyfile)
     for path in source.glob("timeseries_data_files/*/*.csv"):
-        header, *rows = path.read_text().splitlines()[: 1 + 48 * (12 if "REAL" in path.name else 1)]
+        header, *rows = path.read_text().splitlines()
+        rows = rows[: 2 if "Period" not in header else 48 * (12 if "REAL" in path.name else 1)]
         target = folder / path.relative_to(source)
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_text("\n".join([header, *rows]))
@@ -56,7 +57,11 @@ def test_a_unit_follows_its_heat_rates_and_its_ramp(imported):
     average = 10.3494 * (8 * 13.114 + 4 * 9.456 + 4 * 9.476 + 4 * 10.352) / 20
     turbine = units["101_CT_1"]
     assert (turbine.minimum_mw, turbine.reserve_up_mw) == (0, 20)
-    assert (turbine.price, turbine.reserve_up_price) == pytest.approx((average, average / 10))
+    assert turbine.reserve_up_price == pytest.approx(average / 10)
+    assert (turbine.minimum_on_mw, turbine.price) == pytest.approx((8, 10.3494 * 13.114))
+    assert np.ravel(turbine.blocks) == pytest.approx(
+        [4, 10.3494 * 9.456, 4, 10.3494 * 9.476, 4, 10.3494 * 10.352]
+    )
     assert units["101_STEAM_3"].reserve_down_mw == 2 * 20
     assert units["121_NUCLEAR_1"].reserve_up_mw == 0
     assert units["123_STEAM_3"].ramp_mw_per_hour == 4 * 60
@@ -65,17 +70,58 @@ def test_a_unit_follows_its_heat_rates_and_its_ramp(imported):
     assert battery.charge_efficiency * battery.discharge_efficiency == pytest.approx(0.85)
 
 
+def test_commitment_is_what_pglib_uc_derives_from_the_same_source(imported, public_data):
+    ours = by_name(imported.case)
+    theirs = import_case("pglib-uc", public_data / "pglib-uc" / "2020-07-06.json").case.assets
+    thermal = [unit for unit in theirs if unit.is_committed]
+    assert len(thermal) == 73
+    for unit in thermal:
+        own = ours[unit.name]
+        for field in ("minimum_on_mw", "min_up_hours", "min_down_hours"):
+            assert getattr(own, field) == getattr(unit, field)
+        assert np.ravel(own.start_costs) == pytest.approx(np.ravel(unit.start_costs), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:wind.train_until leaves")
+def test_at_a_horizon_of_one_hour_commitment_changes_nothing(two_days):
+    kept, dropped = (
+        import_case("rts-gmlc", two_days, train_until="2020-01-02", zonal=True, commitment=commitment).case
+        for commitment in (True, False)
+    )
+    assert "122_HYDRO_1" in kept.minimum_output
+    assert not any(getattr(unit, "is_committed", False) for unit in dropped.assets)
+    first, second = (run(case, "cooptimized", hours=4).hours["total"].tolist() for case in (kept, dropped))
+    assert first == pytest.approx(second)
+
+
+def test_reservoirs_and_reserve_series(two_days):
+    case = import_case(
+        "rts-gmlc", two_days, train_until="2020-01-02", reservoirs=True, reserve_series=True
+    ).case
+    dam = by_name(case)["122_HYDRO_1"]
+    assert (dam.energy_mwh, dam.charge_mw, dam.initial_share) == (1000, 0, 0.5)
+    assert case.storage_inflow.shape == (48, 20)
+    first = case.required_up.iloc[0]
+    folder = two_days / "timeseries_data_files" / "Reserves"
+    products = list(folder.glob("DAY_AHEAD*Up*"))
+    cells = [
+        path.read_text().splitlines()[1].split(",")[4 if "Spin" in path.name else 3] for path in products
+    ]
+    assert len(cells) == 5
+    assert [first["system"], first[["1", "2", "3"]].sum()] == pytest.approx([sum(map(float, cells))] * 2)
+
+
 def test_notes_name_what_is_dropped_and_the_flags(imported):
     for words in ("Minimum outputs", "--outages", "--actual-load", "--actual-solar", "SYNC_COND"):
         assert words in " ".join(imported.left_out)
-    for flag in ("--reserve-minutes", "--no-ramps", "--no-storage", "--train-until"):
+    for flag in ("--reserve-minutes", "--no-ramps", "--no-storage", "--train-until", "horizon_hours=24"):
         assert flag in " ".join(imported.assumed)
 
 
 def test_options(two_days):
     result = import_case(
-        "rts-gmlc", two_days, train_until="2020-01-02", reserve_minutes=5, reserve_price_share=0.5,
-        reserve_technologies=["Oil CT"], ramps=False, storage=False, outages=True,
+        "rts-gmlc", two_days, train_until="2020-01-02", commitment=False, reserve_minutes=5,
+        reserve_price_share=0.5, reserve_technologies=["Oil CT"], ramps=False, storage=False, outages=True,
     )  # fmt: skip
     units = by_name(result.case)
     turbine = units["101_CT_1"]
