@@ -4,6 +4,7 @@ from .cases.saving import save_case as save_case
 from .commands.allocate import allocate as allocate
 from .commands.check import check_case as check_case
 from .commands.check import check_design as check_design
+from .commands.explain import explain as explain
 from .commands.export import export_models as export_models
 from .commands.report import write_report as write_report
 from .commands.reproduce import reproduce as reproduce

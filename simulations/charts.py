@@ -4,6 +4,7 @@ Charts over time take `designs`, `hours` (a range of hour numbers) and `episode`
 every design and hour, and the mean of the episodes. A long period is averaged in steps, as the axis says.
 """
 
+from tieline.simulations.reports.hour_charts import merit_order
 from tieline.simulations.reports.money_charts import costs, differences, gains, welfare
 from tieline.simulations.reports.network_chart import network
 from tieline.simulations.reports.series_charts import dispatch, prices, shortfalls, wind
@@ -15,6 +16,7 @@ __all__ = [
     "differences",
     "dispatch",
     "gains",
+    "merit_order",
     "network",
     "prices",
     "shortfalls",

@@ -1,0 +1,1 @@
+"""Why one hour cleared as it did: who set its prices, and which limits bound."""

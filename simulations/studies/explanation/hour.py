@@ -1,0 +1,182 @@
+"""One stepped hour, as tables."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tieline.markets.engine import Answer
+from tieline.simulations.episodes.model import MarketModel
+from tieline.simulations.phrases import listed, number
+from tieline.simulations.results.measures import labels, measure
+from tieline.simulations.results.outcome import Outcome
+from tieline.simulations.studies.explanation import setters
+from tieline.simulations.studies.explanation.congestion import Congestion
+from tieline.simulations.studies.explanation.limits import Limit, auction_limits, day_limits, line_limits
+
+CAUSES = {
+    setters.OFFER: "set by the offer{s} of {names}",
+    setters.OPPORTUNITY: "set by {names}, at the opportunity cost of reserve or of another hour",
+    setters.SCENARIOS: "the expected cost of one more MW over the scenarios",
+    setters.SHORTFALL: "set by the value of lost load, as supply and demand could not meet",
+    setters.NONE: "with no offer at the margin: one MW more and one MW less would have different prices",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Explanation:
+    """Why an hour cleared as it did.
+
+    Attributes:
+        areas: by area, its `price`, the agents it was `set_by` and the `cause`; and what balancing did.
+        offers: the merit order: each block's `price` and `mw`, with its `accepted_mw` and `held_mw`.
+        limits: those that bound, with their `shadow_price`.
+        agents, buses, lines, reserves: as in the results of a run.
+    """
+
+    case: str
+    design: str
+    hour: int
+    time: pd.Timestamp | None
+    seed: int
+    currency: str
+    areas: pd.DataFrame
+    offers: pd.DataFrame
+    limits: pd.DataFrame
+    agents: pd.DataFrame
+    buses: pd.DataFrame
+    lines: pd.DataFrame
+    reserves: pd.DataFrame
+    notes: list[str]
+
+    @property
+    def title(self) -> str:
+        when = "" if self.time is None else f" ({f'{self.time:%Y-%m-%d %H:%M %Z}'.strip()})"
+        return f"{self.case} under {self.design}: hour {self.hour}{when}, seed {self.seed}"
+
+    @property
+    def sentences(self) -> list[str]:
+        """Each area's price, and why."""
+        sentences = []
+        for area, row in self.areas.iterrows():
+            prices = self.buses["day_ahead_price"][self.buses["area"] == area]
+            low, high = number(prices.min(), 2), number(prices.max(), 2)
+            span = f" ({low} to {high} by bus)" * (low != high)
+            cause = CAUSES[row["cause"]].format(s="s" * (len(row["set_by"]) > 1), names=few(row["set_by"]))
+            if row["cause"] == setters.SCENARIOS and row["set_by"]:
+                cause += f", most often set by {few(row['set_by'], 2)}"
+            sentences.append(f"Area {area}: {number(row['price'], 2)} {self.currency}/MWh{span}, {cause}.")
+        return sentences
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<Explanation of {self.title}>", *self.sentences, *self.notes])
+
+    def _repr_html_(self) -> str:
+        text = "".join(f"<p>{escape(line)}</p>" for line in (self.title, *self.sentences, *self.notes))
+        table = self.limits.round(2).to_html(index=False) if len(self.limits) else ""
+        return f'<div class="tex2jax_ignore mathjax_ignore">{text}{table}</div>'
+
+
+def few(names: list[str], most: int = 3) -> str:
+    shown = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} others"]
+    return listed(shown or ["no agent"])
+
+
+def explain_last_hour(model: MarketModel, design: str, notes: list[str]) -> Explanation:
+    outcome, network, times = model.outcome, model.network, model.system.times
+    schedule, dispatch, text = outcome.schedule, outcome.dispatch, labels(outcome)
+    tables = {
+        name: pd.DataFrame(text[name] | {column: values[0] for column, values in columns.items()})
+        for name, columns in measure([outcome], model.public_price).items()
+        if name in ("agents", "buses", "lines", "reserves")
+    }
+    energy, reserve = _deciding(list(model.last_hour.answers.values()), outcome)
+    day_ahead = Congestion(network, schedule.flow_mw, *_capacity_and_duals(energy, outcome))
+    real_time = Congestion(network, dispatch.flow_mw, outcome.capacity_mw, dispatch.price)
+    limits = [
+        *(auction_limits(reserve) if reserve and reserve is not energy else ()),
+        *line_limits(day_ahead, "day-ahead"),
+        *(auction_limits(energy) if energy else ()),
+        *(day_limits(energy, outcome.schedule) if energy else ()),
+        *line_limits(real_time, "balancing"),
+    ]
+    has_scenarios = energy is not None and (energy.has("recourse") or energy.has("scenario_costs"))
+    probability = model.last_hour.statement.scenarios.probability if has_scenarios else None
+    first = setters.day_ahead_setters(outcome, day_ahead, probability, buys_reserve=reserve is energy)
+    areas = _areas(outcome, first, setters.balancing_setters(outcome, real_time))
+    return Explanation(
+        case=model.case.name,
+        design=design,
+        hour=outcome.hour,
+        time=times[outcome.hour] if isinstance(times, pd.DatetimeIndex) else None,
+        seed=model.seed,
+        currency=model.case.settings.market.currency,
+        areas=areas,
+        offers=_merit_order(outcome, tables["agents"]),
+        limits=pd.DataFrame(limits, columns=Limit._fields),
+        notes=[*(f"Shortfall in {shortfall}." for shortfall in outcome.shortfalls), *notes],
+        **tables,
+    )
+
+
+def _deciding(answers: list[Answer], outcome: Outcome) -> tuple[Answer | None, Answer | None]:
+    """The auctions whose energy and whose reserve were awarded. Others were trials, or balancing."""
+    schedule = outcome.schedule
+    energy = [a for a in answers if a.has("balance") and a.has("block") and not a.has("shed")]
+    energy = [a for a in energy if np.array_equal(a.dual("balance"), schedule.price)] or energy
+    reserve = [
+        a
+        for a in answers
+        if a.has("reserve_up")
+        and np.allclose(a.value("reserve_up"), schedule.reserves.up_mw[a.model.layout.reserve_units])
+    ]
+    return (energy[-1] if energy else None), (reserve[-1] if reserve else None)
+
+
+def _capacity_and_duals(energy: Answer | None, outcome: Outcome) -> tuple[Any, Any]:
+    if energy is None or "capacity_mw" not in energy.model.declared.inputs:
+        return outcome.capacity_mw, outcome.schedule.price
+    taken = outcome.schedule.reserves.exchange_mw * energy.has("line_room")
+    return energy.input("capacity_mw") - taken, energy.dual("balance")
+
+
+def _areas(outcome: Outcome, first: list[setters.Setters], last: list[setters.Setters]) -> pd.DataFrame:
+    schedule, dispatch, real = outcome.schedule, outcome.dispatch, outcome.realization
+    network, fleet = outcome.settlement.network, schedule.offers.fleet
+    buses, units = network.in_area, network.in_area[fleet.bus]
+    change = dispatch.output_mw + dispatch.spill_mw - schedule.output_mw
+    ordered = change * ~(fleet.is_farm | real.tripped)
+    columns = {
+        "price": schedule.price @ buses / buses.sum(axis=0),
+        "set_by": [found.agents for found in first],
+        "cause": [found.cause for found in first],
+        "load_mw": schedule.load_mw @ buses,
+        "export_mw": schedule.output_mw @ units - schedule.load_mw @ buses,
+        "imbalance_mw": (change - ordered) @ units - (real.load_mw - schedule.load_mw) @ buses,
+        "raised_mw": np.maximum(ordered, 0.0) @ units,
+        "lowered_mw": np.maximum(-ordered, 0.0) @ units,
+        "spill_mw": dispatch.spill_mw @ units,
+        "lost_load_mw": dispatch.shed_mw @ buses,
+        "balancing_price": dispatch.price @ buses / buses.sum(axis=0),
+        "balancing_set_by": [found.agents for found in last],
+    }
+    return pd.DataFrame(columns, pd.Index(network.areas, name="area"))
+
+
+def _merit_order(outcome: Outcome, agents: pd.DataFrame) -> pd.DataFrame:
+    """A unit's minimum output comes first, with no price. It is negative for one that may buy."""
+    schedule, names = outcome.schedule, agents[["area", "agent", "technology"]]
+    offers = schedule.offers
+    accepted = offers.fill(schedule.output_mw)
+    blocks = names.iloc[offers.layout.owner].assign(
+        price=offers.block_price,
+        mw=np.maximum(offers.block_mw, accepted),
+        accepted_mw=accepted,
+        held_mw=offers.fill(schedule.output_mw + schedule.reserves.up_mw) - accepted,
+    )
+    floors = names.assign(price=np.nan, mw=offers.minimum_mw, accepted_mw=offers.minimum_mw, held_mw=0.0)
+    table = pd.concat([floors, blocks])
+    order = ["area", "price", "agent"]
+    return table[table["mw"] != 0].sort_values(order, na_position="first", ignore_index=True)
