@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Protocol
 
 from tieline.markets import Reserves, Schedule
@@ -29,6 +30,7 @@ class Gate:
 
     Attributes:
         hour: hours since the start of the case.
+        time: when the hour begins, in the case's zone, if the case has dates.
         energy, reserve: whether this gate buys that product.
         load_mw: the demand that the TSO has stated, by bus.
         wind_mw: the mean forecast of all farms, by bus.
@@ -38,6 +40,7 @@ class Gate:
         self,
         *,
         hour: int,
+        time: datetime | None,
         energy: bool,
         reserve: bool,
         reserves: Reserves | None,
@@ -50,7 +53,7 @@ class Gate:
         self.hour, self.energy, self.reserve = hour, energy, reserve
         self.load_mw, self.wind_mw = load_mw, wind_mw
         self._reserves, self._schedule, self._price_forecast = reserves, schedule, price_forecast
-        self._tightness = tightness
+        self.time, self._tightness = time, tightness
 
     @property
     def tightness(self) -> float:

@@ -2,6 +2,8 @@ from .cases.case import Case as Case
 from .cases.loading import load_case as load_case
 from .cases.saving import save_case as save_case
 from .commands.allocate import allocate as allocate
+from .commands.backtest import backtest as backtest
+from .commands.calibrate import calibrate as calibrate
 from .commands.check import check_case as check_case
 from .commands.check import check_design as check_design
 from .commands.explain import explain as explain

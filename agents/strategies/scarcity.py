@@ -1,9 +1,11 @@
 """Mark-ups that follow scarcity, and bids below cost to stay on. `calibrate` fits them."""
 
-from bisect import bisect_right
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, datetime
+from functools import lru_cache
 from math import inf, isfinite
+
+import numpy as np
 
 from tieline.agents.messages import Gate
 from tieline.agents.participant import Participant, Strategy
@@ -13,12 +15,18 @@ from tieline.markets import Offer
 STAY_ON_SHARE = 0.4
 
 
+Points = Mapping[float, float] | Mapping[str, float]
+
+
 class Scarcity(Strategy):
     """Adds a mark-up that follows the system's tightness, and offers its first MW for less to stay on.
 
+    Mark-ups are money per MWh, and add up. Between the points given they are linear.
+
     Args:
-        markups: money per MWh by `Gate.tightness`, such as `{0.5: -10, 0.9: 25}`. It is linear between
-            these points, and level beyond them.
+        markups: by `Gate.tightness`, such as `{0.5: -10, 0.9: 25}`. Beyond its ends it is level.
+        by_hour: by hour of the day, around the clock.
+        weekend: on Saturdays and Sundays.
         stay_on_share, stay_on_discount: this share of its most output is offered for so much less a MWh.
         fitted_until: the first hour that `calibrate` did not see. Only `backtest` reads it.
     """
@@ -26,44 +34,65 @@ class Scarcity(Strategy):
     def __init__(
         self,
         *,
-        markups: Mapping[float, float] | Mapping[str, float] | None = None,
+        markups: Points | None = None,
+        by_hour: Points | None = None,
+        weekend: float = 0.0,
         stay_on_share: float = STAY_ON_SHARE,
         stay_on_discount: float = 0.0,
         fitted_until: int | str | date | None = None,
     ) -> None:
-        try:
-            points = sorted((float(at), float(markup)) for at, markup in (markups or {0: 0}).items())
-        except (AttributeError, TypeError, ValueError):
-            points = []
-        if not (points and all(isfinite(at + markup) for at, markup in points)):
-            raise ValueError(f'markups must be numbers by tightness, as in {{"0.9" = 25}}; got {markups}')
+        self.markups, self.by_hour = _points("markups", markups), _points("by_hour", by_hour)
+        if not all(0 <= hour < 24 for hour, _ in self.by_hour):
+            raise ValueError(f"by_hour must have hours from 0 to 23; got {by_hour}")
+        if not isfinite(weekend):
+            raise ValueError(f"weekend must be a number; got {weekend}")
         if not 0 <= stay_on_share <= 1:
             raise ValueError(f"stay_on_share must be between 0 and 1; got {stay_on_share}")
         if not 0 <= stay_on_discount < inf:
             raise ValueError(f"stay_on_discount must be 0 or more; got {stay_on_discount}")
-        self.markups, self.fitted_until = dict(points), fitted_until
+        self.weekend, self.fitted_until = weekend, fitted_until
         self.stay_on_share, self.stay_on_discount = stay_on_share, stay_on_discount
 
-    def markup(self, tightness: float) -> float:
-        points = list(self.markups)
-        k = bisect_right(points, tightness)
-        low, high = points[max(k - 1, 0)], points[min(k, len(points) - 1)]
-        share = (tightness - low) / (high - low) if high > low else 0.0
-        return (1 - share) * self.markups[low] + share * self.markups[high]
-
     def offer(self, agent: Participant, gate: Gate) -> Offer:
-        offer, markup = agent.truthful_offer(gate), self.markup(gate.tightness)
-        cheap_mw = self.stay_on_share * offer.maximum_mw
-        if isinstance(agent, WindFarmAgent):  # A farm offers one block.
-            cheap_mw = 0.0
-        blocks, left = [], cheap_mw - offer.minimum_mw
-        for mw, price in offer.blocks:
-            if left > 0:
-                blocks.append((min(mw, left), price + markup - self.stay_on_discount))
-            if mw > left:
-                blocks.append((mw - max(left, 0.0), price + markup))
-            left -= mw
-        discount = self.stay_on_discount * max(min(cheap_mw, offer.minimum_mw), 0.0)
-        return offer.replace(
-            blocks=tuple(blocks), minimum_cost=offer.minimum_cost + markup * offer.minimum_mw - discount
+        hour, is_weekend = clock(gate.hour, gate.time)
+        markup = _read(self.markups, gate.tightness, None) + _read(self.by_hour, hour, 24)
+        share = 0.0 if isinstance(agent, WindFarmAgent) else self.stay_on_share  # A farm offers one block.
+        return _shifted(
+            agent.truthful_offer(gate), markup + is_weekend * self.weekend, share, self.stay_on_discount
         )
+
+
+def clock(hour: int, time: datetime | None) -> tuple[int, bool]:
+    """The hour of the day, and whether it is a weekend. A case with no dates has no weekends."""
+    return (hour % 24, False) if time is None else (time.hour, time.weekday() >= 5)
+
+
+def _points(name: str, given: Points | None) -> tuple[tuple[float, float], ...]:
+    try:
+        points = tuple(sorted((float(at), float(markup)) for at, markup in (given or {0: 0}).items()))
+    except (AttributeError, TypeError, ValueError):
+        points = ()
+    if not (points and all(isfinite(at + markup) for at, markup in points)):
+        raise ValueError(f'{name} must be a table of numbers, such as {{"0" = -5, "1" = 25}}; got {given}')
+    return points
+
+
+@lru_cache(maxsize=1024)
+def _read(points: tuple[tuple[float, float], ...], at: float, period: int | None) -> float:
+    places, markups = zip(*points, strict=True)
+    return float(np.interp(at, places, markups, period=period))
+
+
+@lru_cache(maxsize=4096)
+def _shifted(offer: Offer, markup: float, share: float, discount: float) -> Offer:
+    """An hour's later gates get the same object, which the market need not read again."""
+    cheap_mw = share * offer.maximum_mw
+    blocks, left = [], cheap_mw - offer.minimum_mw
+    for mw, price in offer.blocks:
+        if left > 0:
+            blocks.append((min(mw, left), price + markup - discount))
+        if mw > left:
+            blocks.append((mw - max(left, 0.0), price + markup))
+        left -= mw
+    change = markup * offer.minimum_mw - discount * max(min(cheap_mw, offer.minimum_mw), 0.0)
+    return offer.replace(blocks=tuple(blocks), minimum_cost=offer.minimum_cost + change)

@@ -7,7 +7,17 @@ from typing import Annotated
 
 import typer
 
-from tieline.simulations.cli import allocate, cases, coverage, explain, import_case, report, run, sweep
+from tieline.simulations.cli import (
+    allocate,
+    backtest,
+    cases,
+    coverage,
+    explain,
+    import_case,
+    report,
+    run,
+    sweep,
+)
 from tieline.simulations.errors import InputError, TielineWarning
 
 app = typer.Typer(
@@ -18,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (run, explain, sweep, allocate, report, cases, import_case, coverage):
+for module in (run, explain, sweep, allocate, report, cases, import_case, coverage, backtest):
     for command in module.COMMANDS:
         app.command(command.__name__.rstrip("_"))(command)
 

@@ -4,30 +4,34 @@ import os
 from pathlib import Path
 from typing import Any
 
+from tieline.simulations.commands.backtest import load_backtest
 from tieline.simulations.commands.reproduce import KIND, load_reproduction
 from tieline.simulations.errors import InputError
+from tieline.simulations.reports.backtest_page import write_backtest_report
 from tieline.simulations.reports.paper_page import Reproduction, write_paper_report
 from tieline.simulations.reports.run_page import write_run_report
 from tieline.simulations.reports.sweep_page import write_sweep_report
 from tieline.simulations.results.folder import read_manifest
 from tieline.simulations.results.results import Results
 from tieline.simulations.results.storage import load_results
+from tieline.simulations.studies.history.backtest import Backtest
 from tieline.simulations.studies.sweeps.results import Sweep
 from tieline.simulations.studies.sweeps.storage import load_sweep
 
-LOADERS: dict[str, Any] = {"sweep": load_sweep, KIND: load_reproduction}
+LOADERS: dict[str, Any] = {"sweep": load_sweep, "backtest": load_backtest, KIND: load_reproduction}
 """By the kind in a folder's manifest. Any other folder is opened as a run."""
 WRITERS: dict[type, Any] = {
     Results: write_run_report,
+    Backtest: write_backtest_report,
     Sweep: write_sweep_report,
     Reproduction: write_paper_report,
 }
 
 
 def write_report(
-    results: Results | Sweep | Reproduction | str | os.PathLike, path: str | os.PathLike
+    results: Results | Sweep | Backtest | Reproduction | str | os.PathLike, path: str | os.PathLike
 ) -> Path:
-    """Write the report of a run, a sweep or a reproduction, or of the folder that holds one.
+    """Write the report of a run, a sweep, a backtest or a reproduction, or of the folder that holds one.
 
     The same results give the same bytes. A file at `path` is replaced only if it is an unedited report.
     """
@@ -40,5 +44,5 @@ def write_report(
         if isinstance(results, kind):
             return write(results, path)
     raise InputError(
-        f"report: found {type(results).__name__}; expected the results of run, sweep or reproduce"
+        f"report: found {type(results).__name__}; expected the results of run, sweep, backtest or reproduce"
     )

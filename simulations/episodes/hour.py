@@ -1,5 +1,6 @@
 """One hour, between the market, which sees only offers, and the agents who make them."""
 
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -106,6 +107,7 @@ class Hour:
         self.enter()
         gate = Gate(
             hour=self.number,
+            time=self.time,
             energy=energy,
             reserve=reserve,
             reserves=reserves,
@@ -139,6 +141,11 @@ class Hour:
             items = [agent.costs() for agent in self.agents]
             self._costs = like if like and like.holds(items) else self._population.book("costs", items)
         return self._costs
+
+    @cached_property
+    def time(self) -> datetime | None:
+        times = self.system.times
+        return times[self.number].to_pydatetime() if times is not None and times.dtype.kind == "M" else None
 
     @cached_property
     def tightness(self) -> float:

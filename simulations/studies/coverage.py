@@ -33,9 +33,10 @@ def coverage(case: CaseLike, *, start: When | None = None, end: When | None = No
     }
     hours = period(system, start=start, end=end)
     outside, width, error = np.zeros((len(groups), 2)), np.zeros(len(groups)), np.zeros(len(farms))
-    missed, horizon = np.zeros(len(groups)), system.case.settings.market.horizon_hours
+    missed, calendar, gate = np.zeros(len(groups)), system.calendar(hours.start), hours.start
     for hour in hours:
-        forecasts = system.forecasts(hour, gate=hour - (hour - hours.start) % horizon)
+        gate = hour if hour == calendar.horizon_end(gate) else gate
+        forecasts = system.forecasts(hour, gate)
         actual = series.over(np.zeros(len(farms)), hour)
         tables = np.array([forecast.table_mw for forecast in forecasts])
         error += actual - [forecast.mean_mw for forecast in forecasts]

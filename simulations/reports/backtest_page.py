@@ -1,0 +1,65 @@
+"""A backtest's report."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tieline.simulations.phrases import counted, listed, number
+from tieline.simulations.reports.backtest_charts import series_and_errors
+from tieline.simulations.reports.markup import Table, inline, write_page
+from tieline.simulations.reports.style import design_colours
+from tieline.simulations.studies.history.backtest import Backtest
+
+TITLES = {"price": "Prices", "flow": "Flows", "output": "Output"}
+YARDSTICKS = {"yesterday_mae": "yesterday's value", "merit_order_mae": "the merit order at cost"}
+HEADER = ("", "Hours", "Gaps", "MAE", "RMSE", "Bias", "Correlation", "Yesterday's MAE", "Merit order's MAE")
+DIGITS = (0, 0, 2, 2, 2, 3, 2, 2)
+MOST_CHARTS = 6
+
+
+def write_backtest_report(backtest: Backtest, path: str | os.PathLike) -> Path:
+    info, first = backtest.info, backtest.hourly["time"].iloc[0]
+    start = f"{first:%Y-%m-%d %H:%M %Z}".strip() if isinstance(first, pd.Timestamp) else f"hour {first}"
+    sections = [_section(backtest, quantity) for quantity in TITLES if quantity in backtest.errors.index]
+    return write_page(
+        path,
+        "backtest.html",
+        info=info,
+        period=f"{counted(info['hours'], 'hour')} from {start}",
+        headline=next(section["verdict"] for section in sections if section["verdict"]),
+        sections=sections,
+    )
+
+
+def _section(backtest: Backtest, quantity: str) -> dict[str, Any]:
+    info, errors, hourly = backtest.info, backtest.errors.loc[quantity], backtest.hourly
+    unit = f"{info['currency']}/MWh" if quantity == "price" else "MW"
+    known, colour = errors[errors["hours"] > 0], design_colours([info["design"]])[info["design"]]
+    charts = {}
+    for name in known.nlargest(MOST_CHARTS, "mae").index.sort_values():
+        own = hourly[(hourly["quantity"] == quantity) & (hourly["name"] == name)]
+        charts[name] = inline(
+            series_and_errors(own, unit, colour), f"Actual and simulated {quantity}: {name}"
+        )
+    return {
+        "title": TITLES[quantity],
+        "unit": unit,
+        "verdict": _verdict(known, quantity, unit) if len(known) else None,
+        "table": Table(HEADER, [[name, *map(number, row, DIGITS)] for name, *row in errors.itertuples()]),
+        "charts": charts,
+        "is_cut": len(charts) < len(known),
+    }
+
+
+def _verdict(errors: pd.DataFrame, quantity: str, unit: str) -> str:
+    def mean(column: str) -> float:
+        return (errors[column] * errors["hours"]).sum(skipna=False) / errors["hours"].sum()
+
+    mae, clauses = mean("mae"), []
+    others = {text: value for column, text in YARDSTICKS.items() if pd.notna(value := mean(column))}
+    for words, is_better in (("better than", True), ("no better than", False)):
+        if own := [f"{t} ({number(v, 2)})" for t, v in others.items() if (mae < v - 0.005) == is_better]:
+            clauses.append(f"{words} {listed(own)}")
+    return f"The simulated {quantity} is off by {number(mae, 2)} {unit} on average: {', but '.join(clauses)}."

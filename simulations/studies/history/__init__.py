@@ -1,0 +1,1 @@
+"""Holding a case against what really happened: backtests, and fitting bids to actual prices."""

@@ -1,0 +1,106 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tieline.agents import Storage
+from tieline.simulations import InputError, TielineWarning, backtest, run, save_case, write_report
+from tieline.simulations.cli import main
+
+
+def test_the_errors_are_those_worked_by_hand(small):
+    errors = np.array([-2, 4] * 12 + [-6, 4] * 12)
+    assert backtest(small).errors.loc["price", "X"].to_dict() == pytest.approx(
+        {
+            "hours": 48,
+            "gaps": 0,
+            "mae": 4,
+            "rmse": 18**0.5,
+            "bias": 0,
+            "correlation": np.corrcoef([20, 50] * 24, [20, 50] * 24 - errors)[0, 1],
+            "yesterday_mae": 2,
+            "merit_order_mae": 4,
+        }
+    )
+
+
+def test_gaps_are_skipped_and_counted_and_yesterday_may_lie_before_the_start(small):
+    actual = small.price_actual.iloc[:-2].copy()
+    actual.iloc[24:44:2] = np.nan
+    found = backtest(replace(small, price_actual=actual), start="2021-01-02").errors.loc["price", "X"]
+    assert found[["hours", "gaps", "mae", "yesterday_mae"]].tolist() == pytest.approx(
+        [12, 12, 50 / 12, 4 / 12]
+    )
+
+
+def test_the_merit_order_has_no_strategy_ramp_or_storage(small):
+    store = Storage(name="store", bus="x", power_mw=60, energy_mwh=600)
+    case = small.with_assets(store, small.assets[0].replace(ramp_mw_per_hour=10))
+    case = replace(case, output_actual=case.load.rename(columns={"X": "store"}))
+    case = case.with_settings({"strategies.all": {"use": "markup"}, "horizon_hours": 24})
+    hourly = backtest(case, "cooptimized").hourly.set_index("quantity")
+    assert hourly.loc["price", "merit_order"].tolist() == pytest.approx([20, 50] * 24)
+    assert hourly.loc["price", "simulated"].tolist() != pytest.approx([20, 50] * 24)
+    assert not hourly.loc["output", "merit_order"].any()
+
+
+def test_the_simulated_values_are_those_of_run(meshed):
+    def zeros(*columns):
+        return pd.DataFrame(0.0, meshed.times, list(columns))
+
+    case = replace(
+        meshed, price_actual=zeros("N", "n2"), flow_actual=zeros("link"), output_actual=zeros("Coal", "Gas 1")
+    )
+    found = backtest(case, hours=30).hourly.pivot(index="hour", columns="name", values="simulated")
+    results = run(case, "sequential", hours=30)
+    prices = results.buses.pivot(index="hour", columns="bus", values="day_ahead_price")
+    agents, lines = results.agents, results.lines
+    assert (prices["n1"] != prices["n2"]).any()
+    assert found["N"].tolist() == pytest.approx((prices[["n1", "n2", "n3"]] @ [1, 2, 3] / 6).tolist())
+    assert found["n2"].tolist() == pytest.approx(prices["n2"].tolist())
+    assert found["link"].tolist() == pytest.approx(lines.query("line == 'link'")["flow_mw"].tolist())
+    assert found["Gas 1"].tolist() == pytest.approx(agents.query("agent == 'Gas 1'")["output_mw"].tolist())
+    coal = agents.query("technology == 'Coal'").groupby("hour")["output_mw"].sum()
+    assert found["Coal"].tolist() == pytest.approx(coal.tolist())
+
+
+def test_a_zonal_market_gives_a_bus_its_areas_price_and_skips_merged_lines(meshed):
+    prices, flows = (pd.DataFrame(0.0, meshed.times, names) for names in (["N", "n2"], ["a", "link"]))
+    case = replace(meshed, price_actual=prices, flow_actual=flows).with_settings({"zonal": True})
+    with pytest.warns(TielineWarning, match="merges or drops a,"):
+        errors = backtest(case, hours=5).errors["mae"]
+    assert errors["price", "N"] == errors["price", "n2"] > 0
+    assert list(errors["flow"].index) == ["link"]
+
+
+def test_residual_load_leaves_out_weather_driven_generators(small):
+    sun = small.assets[0].replace(name="sun", price=0)
+    available = pd.DataFrame({"sun": 30.0, "gas": 90.0}, small.times)
+    hourly = backtest(replace(small.with_assets(sun), availability=available), hours=2).hourly
+    assert hourly["residual_load_mw"].tolist() == [20, 120]
+
+
+def test_nothing_to_compare_with_is_refused(small):
+    with pytest.raises(InputError, match=r"add price_actual\.csv"):
+        backtest(replace(small, price_actual=None))
+    with pytest.raises(InputError, match="no actual value from 2021-01-02 00:00"):
+        backtest(replace(small, price_actual=small.price_actual.iloc[:24]), start=24)
+
+
+def test_the_command_gives_json_and_a_report_in_which_names_stay_text(small, tmp_path, capsys):
+    name, out = "<b>$x$", tmp_path / "out"
+    case = replace(small.with_assets(small.assets[0].replace(technology=name)), flow_actual=None)
+    save_case(replace(case, output_actual=pd.DataFrame({name: 75.0}, case.times)), tmp_path / "case")
+    with pytest.raises(SystemExit, match="0"):
+        main(["backtest", str(tmp_path / "case"), "--out", str(out), "--json"])
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["areas"]["X"]["mae"], answer["output"][name]["mae"]) == pytest.approx((4, 25))
+    assert answer["output"][name]["correlation"] is None
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "off by 4.00 EUR/MWh on average: no better than yesterday&#39;s value (2.00) and the merit" in page
+    assert name not in page and page.count("Error by residual load") == 2
+    assert write_report(out, tmp_path / "again.html").read_text(encoding="utf-8") == page
+    with pytest.raises(InputError, match="holds a different backtest"):
+        backtest(small, out=out)
