@@ -106,3 +106,14 @@ def varied_case(seed, *, hours=4, stressed=False, areas=None):
     load = pd.DataFrame({bus.name: bus.load_mw * scale for bus in case.network.buses})
     case = replace(case.with_assets(*changed, *added), load=load)
     return case.with_settings({"load.forecast_error": 0.03})
+
+
+def north_and_south(needs, *, north_needs=(0, 0), south_energy=30, **series):
+    """Reserve costs 1 in the north and 8 in the south. Energy costs 10 in the north. The link is 100 MW."""
+    units = [
+        unit("n", 900, 10, up=(200, 1), down=(200, 1)),
+        unit("s", 900, south_energy, bus="s", up=(200, 8), down=(200, 8)),
+    ]
+    return two_buses(
+        units, 400, 400, link={"capacity_mw": 100}, settings=requirements(N=north_needs, S=needs), **series
+    )

@@ -31,6 +31,8 @@ def _scaled_line(line: Line, settings: Settings) -> Line:
     if override := settings.lines.get(line.name):
         if override.capacity_mw is not None:
             line = line.replace(capacity_mw=override.capacity_mw, reverse_capacity_mw=None)
+        if override.reverse_capacity_mw is not None:
+            line = line.replace(reverse_capacity_mw=override.reverse_capacity_mw)
         if override.reserve_share is not None:
             line = line.replace(reserve_share=override.reserve_share, reverse_reserve_share=None)
         if override.reverse_reserve_share is not None:

@@ -99,6 +99,7 @@ class NetworkSettings(_Table):
 
 class LineOverride(_Table):
     capacity_mw: Megawatts | None = None
+    reverse_capacity_mw: Megawatts | None = None
     reserve_share: Share | None = None
     reverse_reserve_share: Share | None = None
 

@@ -63,7 +63,9 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="tieline")
         except SystemExit as stop:
             if stop.code == 130:
-                saved = arguments[0] in ("run", "sweep") and any(a.startswith("--out") for a in arguments)
+                saved = arguments[0] in ("run", "sweep", "allocate") and any(
+                    a.startswith("--out") for a in arguments
+                )
                 print("Interrupted." + " The same command resumes." * saved, file=sys.stderr)
             raise
         except InputError as error:

@@ -1,83 +1,97 @@
 """The command that answers how much of a tie-line to keep for reserves."""
 
-from pathlib import Path
-from typing import Annotated
+import textwrap
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tieline import simulations
 from tieline.simulations.cli import display, options
 
-MOST_HOURS_SHOWN = 48
+if TYPE_CHECKING:
+    from tieline.simulations.studies.allocation.results import Allocation
+
+WIDTH = 110
 
 
+@options.with_model_options
 def allocate(
     case: options.CaseName,
+    line: Annotated[
+        str | None, typer.Option(metavar="NAME", help="This tie-line alone, with an X for each direction.")
+    ] = None,
+    per_line: Annotated[
+        bool, typer.Option("--per-line", help="A fixed X for each tie-line, in place of one for all.")
+    ] = False,
     hours: options.Hours = None,
     start: options.Start = None,
     end: options.End = None,
     seed: options.Seed = 0,
-    per_line: Annotated[
-        bool, typer.Option("--per-line", help="A fixed X for each tie-line, in place of one for all.")
-    ] = False,
+    episodes: Annotated[int, typer.Option(help="Repeat each trial with fresh draws, and average.")] = 1,
     overrides: options.Overrides = None,
-    strategies: options.StrategyRules = None,
-    out: Annotated[
-        Path | None, typer.Option(help="A folder for the answer, and the policies' tables and report.")
-    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
     as_json: options.AsJson = False,
+    **model_options: Any,
 ) -> None:
-    """Find the share X of each tie-line to keep for reserves."""
+    """Find the share X of a tie-line to keep for reserves, and who gains."""
     with display.working("Searching") as progress:
-        answer = simulations.allocate(
+        from tieline.simulations.reports.link_answer import answer
+
+        study = simulations.allocate(
             options.read_case(case, overrides),
+            line=line,
+            per_line=per_line,
             hours=hours,
             start=start,
             end=end,
             seed=seed,
-            per_line=per_line,
-            strategies=options.read_strategies(strategies),
+            episodes=episodes,
+            workers=workers,
+            scheduler=scheduler,
             out=out,
             progress=progress,
+            **model_options,
         )
-    facts = {key: answer.results.info[key] for key in ("case", "hours", "seed")}
+    results, said = study.results, answer(study)
     if as_json:
-        tables = {"policies": answer.summary.to_dict("index"), "shares": answer.shares.to_dict("index")}
-        display.print_json({**facts, **tables, "hourly": answer.hourly.to_dict("records")})
+        display.print_json(
+            {
+                **{key: results.info[key] for key in ("case", "hours", "seed", "episodes")},
+                "currency": results.currency,
+                "lead": results.lead,
+                "recommendation": said.headline,
+                "policies": study.summary.to_dict("index"),
+                "shares": study.shares.to_dict("index"),
+                "hourly": study.hourly.to_dict("records"),
+                "welfare": study.welfare.reset_index().to_dict("records"),
+            }
+        )
         return
-    print(f"{facts['case']}: the share X of each tie-line kept for reserves, over {facts['hours']:,} h\n")
-    display.print_table(
-        ["line", *(column.replace("_", " ") for column in answer.shares.columns)],
-        [[line, *(display.number(x, 3) for x in row)] for line, row in answer.shares.iterrows()],
-    )
-    print("\nExpected figures are in-sample. Realized ones are out-of-sample.\n")
-    header = [
-        "X",
-        "expected cost $",
-        "expected saving $",
-        "realized saving $",
-        "95% interval $",
-        "lost load MWh",
-    ]
-    rows = [
-        [
-            policy,
-            *(display.number(row[key]) for key in ("expected_cost", "expected_saving", "realized_saving")),
-            "" if policy == "current" else display.interval(row["low"], row["high"]),
-            display.number(row["lost_load_mwh"], 1),
-        ]
-        for policy, row in answer.summary.iterrows()
-    ]
-    display.print_table(header, rows)
-    by_hour = answer.hourly.pivot(index="hour", columns="line", values="reserve_share")
-    print(
-        "\nHourly X" + f", first {MOST_HOURS_SHOWN} h (--json gives all)" * (len(by_hour) > MOST_HOURS_SHOWN)
-    )
-    for line in by_hour:
-        for first in range(0, min(len(by_hour), MOST_HOURS_SHOWN), 12):
-            shares = " ".join(display.number(x, 2).rjust(4) for x in by_hour[line].iloc[first : first + 12])
-            print(f"{line} from hour {by_hour.index[first]:>4}: {shares}")
+    print(textwrap.fill(f"{results.info['case']}: {said.headline}", WIDTH), end="\n\n")
+    _print_tables(study)
+    print("", *(textwrap.fill(text, WIDTH) for text in (*said.details, *said.cautions)), sep="\n")
     display.print_folder(out)
+
+
+def _print_tables(study: "Allocation") -> None:
+    from tieline.simulations.reports.link_answer import directions, percent
+
+    unit, rows = study.results.currency, []
+    means = study.hourly.groupby("line")[["forward_share", "reverse_share"]].mean()
+    for name, row in study.shares.iterrows():
+        ways = zip(directions(study, str(name)), ("", "_reverse"), means.loc[name], strict=True)
+        for way, suffix, mean in ways:
+            shares = (percent(row[key + suffix]) for key in ("current", "best_fixed"))
+            rows.append(
+                [str(name), way, *shares, display.number(row[f"best_fixed{suffix}_mw"], 1), percent(mean)]
+            )
+    display.print_table(["line", "room", "current X", "best fixed X", "MW", "hourly X, mean"], rows, left=2)
+    print(f"\nWho gains from the best fixed X, {unit}")
+    gains = study.welfare.loc["best-fixed"]
+    rows = [[area, *(display.number(gain, sign="+") for gain in row)] for area, row in gains.iterrows()]
+    display.print_table(["area", *gains.columns], rows)
 
 
 COMMANDS = (allocate,)

@@ -2,119 +2,112 @@
 
 import os
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
+from tieline.markets import ImbalanceRule, PricingRule
+from tieline.simulations.episodes.period import When
+from tieline.simulations.episodes.selection import PolicyLike, Strategies
+from tieline.simulations.episodes.system import CaseLike, as_case
+from tieline.simulations.errors import TielineWarning
+from tieline.simulations.results.folder import claim, remove_parts, versions, write_csv_files
+from tieline.simulations.results.results import Results
+from tieline.simulations.results.storage import FolderStore, MemoryStore, load_results
+from tieline.simulations.studies.allocation.in_sample import REPORTERS
+from tieline.simulations.studies.allocation.results import Allocation
+from tieline.simulations.studies.allocation.study import LinkStudy
+from tieline.simulations.studies.allocation.trials import Tried
+from tieline.simulations.studies.options import Options
+from tieline.simulations.studies.runs import Progress, Run
+from tieline.simulations.studies.simulating import Simulation
+from tieline.simulations.studies.workers import Workers, check_workers
 
-from tieline.markets.designs import SequentialOptimalShare
-from tieline.markets.designs.search import Search
-from tieline.networks.network import Floats
-from tieline.simulations.commands.run import run
-from tieline.simulations.episodes.fingerprint import case_fingerprint
-from tieline.simulations.episodes.period import When, period
-from tieline.simulations.episodes.selection import Strategies, create_design
-from tieline.simulations.episodes.system import CaseLike, system_of
-from tieline.simulations.errors import InputError, TielineWarning
-from tieline.simulations.results.folder import refuse_others, write_csv_files
-from tieline.simulations.studies import allocation
-from tieline.simulations.studies.allocation import Allocation, Assessed, FixedShares
-from tieline.simulations.studies.runs import Progress
-
-STEPS = 20
-TYPICAL_TRIALS = 45
+STEPS, SEARCH_STEPS = 1000, 600
+"""Of progress: in all, and for the fixed X."""
 
 
 def allocate(
     case: CaseLike,
     *,
+    line: str | None = None,
+    per_line: bool = False,
     hours: int | None = None,
     start: When | None = None,
     end: When | None = None,
     seed: int = 0,
-    per_line: bool = False,
+    episodes: int = 1,
     strategies: Strategies | None = None,
+    policy: PolicyLike | None = None,
+    pricing: PricingRule | str | None = None,
+    imbalance: ImbalanceRule | str | None = None,
+    strict: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
     out: str | os.PathLike | None = None,
     progress: Progress | None = None,
 ) -> Allocation:
-    """Find the best fixed X for the period and the best X of each hour, and what each saves.
+    """Find the best fixed X for the period and the best X of each hour, what each saves, and who gains.
 
-    Both minimize expected cost over the scenarios, and avoid infeasible hours first. Each fixed X is
-    tried in a whole episode, so storage and ramps respond to it. It is one X for all tie-lines or, with
-    `per_line`, one for each, which takes several times as long. The other arguments are those of `run`.
+    The fixed X minimizes the expected full cost over the scenarios, and each is tried in whole episodes. The
+    savings are then measured on wind that the search has not seen. The other arguments are those of `run`.
+
+    Args:
+        line: find an X for each direction of this tie-line, and leave the others as they are.
+        per_line: find one X for each tie-line. With neither, it is one X for them all.
+        out: a folder for the report and the tables. The same call resumes a study that was cut short.
     """
-    system = system_of(case)
-    network, span = system.network, period(system, start=start, end=end, hours=hours)
-    ties = np.flatnonzero(network.is_tie)
-    if not len(ties):
-        raise InputError(f"{system.case.name}: no line joins two areas, so there is nothing to allocate")
-    if out is not None:  # The search is long, so a folder that the run would refuse is refused first.
-        known = {"case": case_fingerprint(system.case), "first_hour": span.start, "hours": len(span)}
-        refuse_others(Path(out), "run", {**known, "seed": seed}, partial=True)
-    names = [network.lines[k].name for k in ties]
-    options: dict[str, Any] = {
-        "start": span.start,
-        "hours": len(span),
-        "seed": seed,
-        "strategies": strategies,
-    }
-    trials: list[list[float]] = []
+    check_workers(workers, scheduler)
+    options = Options(
+        strategies=strategies, policy=policy, pricing=pricing, imbalance=imbalance, strict=strict
+    )
+    run_of = partial(
+        Run, as_case(case), options=options, hours=hours, start=start, end=end, seed=seed, episodes=episodes
+    )
+    plain = run_of("sequential")
+    study, tell = LinkStudy(plain, line=line, per_line=per_line), progress or (lambda done, total: None)
+    if workers is None and scheduler is None and plain.has_own_code:
+        workers = 1
 
-    def cost(shares: Floats) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", TielineWarning)
-            trial = run(
-                system.case,
-                Assessed(FixedShares(network, shares)),
-                model_reporters=allocation.REPORTERS,
-                **options,
-            )
-        reports = trial.model_reports
-        infeasible = (reports["expected_shortfall_mwh"] > 0).sum()
-        trials.append([*shares[ties], reports["expected_cost"].sum(), infeasible])
-        if progress is not None:
-            progress(
-                len(trials), len(trials) + max(TYPICAL_TRIALS - len(trials), 0) + 2 * TYPICAL_TRIALS // 3
-            )
-        return float(reports["score"].sum())
-
-    search = Search(cost, system.reserve_share)
-    (search.scan_each if per_line else search.scan)(ties, STEPS)
-    policies = {
-        "current": FixedShares(network, system.reserve_share),
-        "best-fixed": FixedShares(network, search.best),
-        "hourly": create_design(system.case, SequentialOptimalShare),
-    }
-    results = run(
-        system.case,
-        {name: Assessed(design) for name, design in policies.items()},
-        model_reporters=allocation.EXPECTED,
-        out=out,
-        progress=progress and (lambda done, total: progress(3 * total + 2 * done, 5 * total)),
-        **options,
-    )
-    hourly = allocation.hourly_shares(results)
-    shares = pd.DataFrame(
-        {"current": system.reserve_share[ties], "best_fixed": search.best[ties]}, index=names
-    )
-    spread = hourly.groupby("line")["reserve_share"].agg(["min", "mean", "max"]).add_prefix("hourly_")
-    curve = pd.DataFrame(trials, columns=[*names, "expected_cost", "infeasible_hours"])
-    answer = Allocation(
-        summary=allocation.policy_summary(results),
-        shares=shares.join(spread).rename_axis("line"),
-        hourly=hourly,
-        curve=curve.sort_values(names, ignore_index=True),
-        results=results,
-    )
-    if out is not None:
-        tables = {"summary": answer.summary.reset_index(), "shares": answer.shares.reset_index()}
-        write_csv_files(Path(out), {**tables, "hourly": hourly, "curve": answer.curve}, prefix="allocate-")
-    for policy, mwh in answer.summary["expected_shortfall_mwh"].loc[lambda mwh: mwh > 0].items():
-        warnings.warn(
-            f"{policy}: expects shortfalls of {mwh:,.1f} MWh; the search avoids them before it saves cost, "
-            "and the costs carry no penalty for them",
-            TielineWarning,
-            stacklevel=2,
+    def compute(folder: Path | None, manifest: dict[str, Any]) -> Results:
+        with Workers(study.trials.costs, workers=workers, scheduler=scheduler) as pool:
+            found = study.search(Tried(pool, folder, _teller(tell, study.likely_trials)))
+        job = run_of(study.policies(found["best"]), model_reporters=REPORTERS)
+        simulation = Simulation(
+            job,
+            workers=workers,
+            scheduler=scheduler,
+            progress=lambda done, total: tell(SEARCH_STEPS + (STEPS - SEARCH_STEPS) * done // total, STEPS),
         )
+        store = MemoryStore(job.system.times) if folder is None else FolderStore(job.system.times, folder)
+        return simulation.into(store, {**manifest, **job.info, "allocation": found})
+
+    if out is None:
+        answer = Allocation(compute(None, {"versions": versions()}))
+    else:
+        folder, identity = Path(out), plain.identity() | {"line": line, "per_line": bool(per_line)}
+        with claim(folder, kind="run", identity=identity, info=plain.info) as manifest:
+            answer = Allocation(load_results(folder) if manifest["complete"] else compute(folder, manifest))
+            _write(folder, answer)
+    for name, mwh in answer.summary["expected_shortfall_mwh"].loc[lambda mwh: mwh > 0].items():
+        message = (
+            f"{name}: expects shortfalls of {mwh:,.3g} MWh; their penalty counts in the search and the saving"
+        )
+        warnings.warn(message, TielineWarning, stacklevel=2)
     return answer
+
+
+def _teller(tell: Progress, likely: int) -> Callable[[int], None]:
+    """A search does not know how many trials it will take."""
+    return lambda done: tell(SEARCH_STEPS * done // max(likely, done + 5), STEPS)
+
+
+def _write(folder: Path, answer: Allocation) -> None:
+    from tieline.simulations.reports.link_page import write_link_report  # Matplotlib is slow to import.
+    from tieline.simulations.reports.run_page import write_run_report
+
+    remove_parts(folder)
+    write_csv_files(folder, answer.tables(), prefix="allocate-")
+    write_link_report(answer, folder / "report.html")
+    write_run_report(answer.results, folder / "policies.html")

@@ -49,6 +49,7 @@ class Workers(Generic[Task, Result]):
     ) -> None:
         check_workers(workers, scheduler)
         self._work, self._is_wanted = work, workers is not None or scheduler is not None
+        self._pace = Pace()
         self._pool: Cluster | Processes | None = None
         if scheduler is not None:
             self._pool = Cluster(partial(_call, _pack(work)), scheduler)
@@ -59,13 +60,18 @@ class Workers(Generic[Task, Result]):
         """Each task with its result, as they finish. An error that `work` raises is raised here."""
         return ((task, self._work(task)) for task in tasks) if self._pool is None else self._pool.map(tasks)
 
-    def map_after_trying(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | WorkerDied]]:
-        """As `map`. But unless workers were asked for, it works here until the tasks prove long."""
-        pace, done = Pace(), 0
+    def map_after_trying(
+        self, tasks: Sequence[Task], later: int = 0
+    ) -> Iterator[tuple[Task, Result | WorkerDied]]:
+        """As `map`. But unless workers were asked for, it works here until the tasks prove long.
+
+        `later` is how many more the caller expects to bring.
+        """
+        done = 0
         while done < len(tasks) and not self._is_wanted:
             yield tasks[done], self._work(tasks[done])
             done += 1
-            self._is_wanted = pace.calls_for_workers(len(tasks) - done)
+            self._is_wanted = self._pace.calls_for_workers(len(tasks) - done + later)
         yield from self.map(tasks[done:])
 
     def __enter__(self) -> Self:

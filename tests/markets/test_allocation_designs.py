@@ -7,33 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from trading_cases import DESIGNS, column, farm, one_bus, requirements, two_buses, unit
+from trading_cases import DESIGNS, column, farm, north_and_south, one_bus, two_buses, unit
 
 import tieline.markets
 from tieline.markets.designs import CooptimizedAreas, SequentialAnticipative, SequentialMarketBased
 from tieline.markets.designs.search import Search
-from tieline.networks import Bus, Line, Network
 from tieline.simulations import (
-    Case,
-    InputError,
-    TielineWarning,
-    allocate,
     check_design,
     evaluate,
     load_case,
     run,
 )
-
-
-def north_and_south(needs, *, north_needs=(0, 0), south_energy=30, **series):
-    """Reserve costs 1 in the north and 8 in the south. Energy costs 10 in the north. The link is 100 MW."""
-    units = [
-        unit("n", 900, 10, up=(200, 1), down=(200, 1)),
-        unit("s", 900, south_energy, bus="s", up=(200, 8), down=(200, 8)),
-    ]
-    return two_buses(
-        units, 400, 400, link={"capacity_mw": 100}, settings=requirements(N=north_needs, S=needs), **series
-    )
 
 
 def split(case, design):
@@ -174,50 +158,3 @@ def test_the_stochastic_allocation_is_the_most_that_a_scenario_adds_to_the_flow(
     case = two_buses(assets, 100, 100, link={"capacity_mw": 200})
     case = replace(case, scenarios=pd.DataFrame({"probability": [0.5, 0.5], "w": [0.2, 0.7]}))
     assert split(case, "stochastic") == pytest.approx([30, 20, 50])
-
-
-def test_allocate_finds_the_fixed_and_the_hourly_share():
-    # The link is full in two hours, where X costs 20 a MW to save 7, and idle in the third.
-    answer = allocate(
-        north_and_south((30, 0), load={"s": [400, 400, 0]}).with_settings({"reserve_share": 0.2})
-    )
-    assert answer.shares.loc["link", ["current", "best_fixed"]].tolist() == [0.2, 0]
-    assert list(answer.hourly["reserve_share"]) == pytest.approx([0, 0, 0.3], abs=1e-3)
-    saving = 2 * 20 * 13 - 20 * 7
-    for kind in ("expected_saving", "realized_saving"):
-        assert list(answer.summary[kind]) == pytest.approx([0, saving, saving + 30 * 7], abs=1)
-    assert answer.curve["expected_cost"].min() == pytest.approx(answer.summary["expected_cost"]["best-fixed"])
-
-
-def test_allocate_by_line_gives_each_its_own_share():
-    """B and C each need 30 MW of A's reserve. B's link is full of energy, and C's is idle."""
-    network = Network(
-        [Bus(name=name, area=name, load_mw=400 * (name == "B")) for name in "ABC"],
-        [Line(name=f"to {end}", from_bus="A", to_bus=end, kind="hvdc", capacity_mw=100) for end in "BC"],
-    )
-    units = [unit("A", 900, 10, bus="A", up=(99, 1)), *(unit(b, 900, 30, bus=b, up=(99, 8)) for b in "BC")]
-    case = Case(network=network, assets=units).with_settings(requirements(A=(0, 0), B=(30, 0), C=(30, 0)))
-    shares = allocate(case, hours=1, per_line=True).shares["best_fixed"]
-    assert list(shares) == pytest.approx([0, 0.3], abs=1e-3)
-
-
-def test_allocate_needs_a_tie_line():
-    with pytest.raises(InputError, match="no line joins two areas"):
-        allocate(one_bus([unit("g", 9, 9)], 5))
-
-
-def test_allocate_reports_shortfalls_beside_the_cost_and_saves_its_answer(tmp_path):
-    """When load is low, 5 MW of down reserve an area cannot absorb the surplus."""
-    reserve = {"up": (5, 1), "down": (5, 1)}
-    settings = {"load.forecast_error": 0.1, "wind.scenarios": 20, **requirements(N=(5, 5), S=(5, 5))}
-    units = [unit("a", 300, 10, **reserve), unit("b", 300, 30, bus="s", **reserve)]
-    case = two_buses(units, 100, 100, link={"capacity_mw": 50}, settings=settings)
-    with pytest.warns(TielineWarning, match="shortfalls"):
-        answer = allocate(case, hours=1, out=tmp_path)
-        expected = evaluate(case, "sequential").summary.iloc[0]
-    current = answer.summary.loc["current"]
-    assert current["expected_cost"] == pytest.approx(expected["total"])
-    assert current["expected_shortfall_mwh"] == pytest.approx(expected["shortfall_mwh"])
-    assert answer.curve["infeasible_hours"].min() == 1
-    saved = pd.read_csv(tmp_path / "allocate-shares.csv", index_col="line")
-    assert saved["best_fixed"].to_dict() == pytest.approx(answer.shares["best_fixed"].to_dict())

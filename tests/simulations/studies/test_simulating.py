@@ -1,7 +1,5 @@
 """A run gives the same tables wherever its blocks are simulated."""
 
-import sys
-
 import pandas as pd
 import pytest
 
@@ -47,9 +45,7 @@ def tasks(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
-    for name, module in list(sys.modules.items()):
-        if name.startswith("tieline.simulations.episodes") and hasattr(module, "BLOCK_HOURS"):
-            monkeypatch.setattr(module, "BLOCK_HOURS", 6)
+    monkeypatch.setattr("tieline.simulations.episodes.calendar.BLOCK_HOURS", 6)
 
 
 @pytest.fixture

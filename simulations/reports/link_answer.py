@@ -1,0 +1,133 @@
+"""The sentences that open a link study: how much to keep for reserve, what it saves, and how sure that is."""
+
+from math import isnan
+
+import pandas as pd
+
+from tieline.simulations.phrases import counted, listed, money, number
+from tieline.simulations.reports.headline import Answer
+from tieline.simulations.studies.allocation.results import CENT, Allocation
+
+YEAR_HOURS, MOST_LINES, MOST_RANGES = 8760, 3, 6
+
+
+def ends(study: Allocation, name: str) -> tuple[str, str]:
+    """The areas at a line's start and end."""
+    network = study.results.network
+    (line,) = (line for line in network.lines if line.name == name)
+    start, end = (network.buses[network.bus_index[bus]].area for bus in (line.from_bus, line.to_bus))
+    return start, end
+
+
+def directions(study: Allocation, name: str) -> list[str]:
+    start, end = ends(study, name)
+    return [f"from {start} to {end}", f"from {end} to {start}"]
+
+
+def axis_titles(study: Allocation) -> dict[str, str]:
+    """By each axis of `study.slices`."""
+    first, titles = study.lines[0], study.lines
+    if study.mode == "line":
+        titles = [f"{first} {way}" for way in directions(study, first)]
+    elif study.mode == "common" and len(study.lines) > 1:
+        titles = ["all tie-lines"]
+    return dict(zip(study.slices["axis"].unique(), titles, strict=True))
+
+
+def percent(share: float) -> str:
+    return "n/a" if isnan(share) else f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def answer(study: Allocation) -> Answer:
+    details = [*_ranges(study), _hourly(study), *_other_view(study)]
+    return Answer(_recommendation(study), details, _cautions(study))
+
+
+def _recommendation(study: Allocation) -> str:
+    results, shares, best = study.results, study.shares, study.summary.loc["best-fixed"]
+    hours, keep = results.info["hours"], _keep(study)
+    now, then = (shares[[name, f"{name}_reverse"]].to_numpy() for name in ("current", "best_fixed"))
+    if (now == then).all() and abs(best["saving"]) < CENT:
+        return f"Keep {keep}, as now: no other fixed share that was tried costs less."
+    saving = f"{_saving(study, best)} over {counted(hours, 'hour')}"
+    if best["saving"] < CENT or best["saving_low"] < CENT:
+        return (
+            f"No clear gain from a change: keeping {keep} is best over the scenarios, but it saves {saving}."
+        )
+    year = float(f"{best['saving'] * YEAR_HOURS / hours:.3g}")
+    yearly = f", or {money(year, results.currency)} in a year of such hours" * (abs(hours - YEAR_HOURS) > 24)
+    return f"Keep {keep}: it saves {saving}{yearly}, and {_lost_load(study)}."
+
+
+def _keep(study: Allocation) -> str:
+    shares = study.shares
+    if len(shares) > MOST_LINES or shares["best_fixed_mw"].isna().any():
+        same = shares[["best_fixed", "best_fixed_reverse"]].stack().unique()
+        if len(same) == 1:
+            return f"{percent(same[0])} of each tie-line for reserve"
+        mw = number(shares["best_fixed_mw"].sum())
+        return f"{mw} MW in all of the {len(shares)} tie-lines for reserve, as the table shows"
+    parts = []
+    for name, row in shares.iterrows():
+        forward, reverse = (f"{number(row[key])} MW" for key in ("best_fixed_mw", "best_fixed_reverse_mw"))
+        there, back = directions(study, str(name))
+        parts.append(
+            f"{forward} of {name} each way"
+            if forward == reverse
+            else f"{forward} of {name} {there} and {reverse} {back}"
+        )
+    return f"{listed(parts)} for reserve"
+
+
+def _saving(study: Allocation, row: pd.Series) -> str:
+    currency, digits = study.results.currency, 2 if abs(row["saving"]) < 100 else 0
+    low, high = (number(row[key], digits) for key in ("saving_low", "saving_high"))
+    return money(row["saving"], currency) + f" (95% interval {low} to {high})" * (
+        not isnan(row["saving_low"])
+    )
+
+
+def _lost_load(study: Allocation) -> str:
+    lost = study.results.ranking()["lost_load_mwh"]
+    change, kind = lost["best-fixed"] - lost["current"], "expected " * (study.results.views[0] == "expected")
+    if abs(change) < 0.005:
+        return f"{kind}lost load does not change"
+    return f"{kind}lost load {'rises' if change > 0 else 'falls'} by {number(abs(change), 2)} MWh"
+
+
+def _ranges(study: Allocation) -> list[str]:
+    spans = [(title, *map(percent, study.ranges.loc[axis])) for axis, title in axis_titles(study).items()]
+    wide = [f"{low} to {high} for {title}" for title, low, high in spans if low != high]
+    noise = money(study.noise, study.results.currency)
+    return [f"As good within the noise of {noise}: {'; '.join(wide[:MOST_RANGES])}."] * bool(wide)
+
+
+def _hourly(study: Allocation) -> str:
+    return (
+        f"Setting X anew each hour saves {_saving(study, study.summary.loc['hourly'])} against the current X."
+    )
+
+
+def _other_view(study: Allocation) -> list[str]:
+    results = study.results
+    if results.views[0] == "expected":
+        realized = study.summary.loc["best-fixed", ["realized_saving", "low", "high"]]
+        saving = _saving(study, realized.set_axis(["saving", "saving_low", "saving_high"]))
+        return [f"Both are expected savings. As the draws fell, the best fixed X saved {saving}."]
+    if len(results.views) > 1:
+        saving = money(-results.expected_differences("current")["difference"]["best-fixed"], results.currency)
+        return [f"Both are realized on the actual series. The best fixed X was expected to save {saving}."]
+    return []
+
+
+def _cautions(study: Allocation) -> list[str]:
+    info, cautions = study.results.info, []
+    if info["hours"] < YEAR_HOURS - 24:
+        cautions.append(
+            f"The study covers {counted(info['hours'], 'hour')}. Other seasons have other loads, wind and "
+            "prices, so the best X and a year's saving may differ by much more than the interval."
+        )
+    if len(short := study.summary["expected_shortfall_mwh"].loc[lambda mwh: mwh > 0]):
+        amounts = listed([f"{mwh:,.3g} MWh under {name}" for name, mwh in short.items()])
+        cautions.append(f"Shortfalls are expected: {amounts}. The savings count their penalty.")
+    return cautions + study.results.notes
