@@ -36,7 +36,7 @@ def battery(bus: str) -> Storage:
 
 
 def best_share(case: Case, *, hours: int, seed: int) -> float:
-    """`allocate` compares offered costs, so energy taken from the battery is not counted as free."""
+    """`allocate` charges for the energy that is taken from the battery, so emptying it is no saving."""
     return float(allocate(case, hours=hours, seed=seed).shares["best_fixed"].item())
 
 

@@ -23,14 +23,14 @@ SAVED = "saved in sequential by opportunity costs"
 
 
 def totals(results: Results) -> pd.DataFrame:
-    """Operating cost by episode and design."""
-    return results.hours.pivot_table("total", "episode", "design", "sum")
+    """The expected full cost by episode and design."""
+    hours = results.hours.eval("cost = expected_total + expected_penalty + drawdown")
+    return hours.pivot_table("cost", "episode", "design", "sum")
 
 
 def compare(*, episodes: int, hours: int) -> pd.DataFrame:
-    """$ an hour, with 95% intervals. Every difference is paired: both sides met the same wind."""
-    # No agent here has a memory, so independent hours leave the means alone and narrow the intervals.
-    case = load_case("two-area-week").with_settings({"wind.autocorrelation": 0.0})
+    """$ an hour, with 95% intervals. Every difference is paired: both sides met the same draws."""
+    case = load_case("two-area-week")
     designs = ["cooptimized", "cooptimized-areas", "sequential"]
     cost = totals(run(case, designs, hours=hours, episodes=episodes, strategies={"all": OpportunityCost()}))
     # A joint auction counts opportunity costs itself, so its offers are the same either way.
@@ -63,13 +63,13 @@ def conclusion(table: pd.DataFrame) -> str:
 
 def main(arguments: list[str] | None = None) -> None:
     parser = ArgumentParser(description="Does co-optimization still win against opportunity-cost bids?")
-    parser.add_argument("--episodes", type=int, default=30, help="2 or more")
+    parser.add_argument("--episodes", type=int, default=5, help="2 or more")
     parser.add_argument("--hours", type=int, default=168, help="up to 168")
     size = parser.parse_args(arguments)
     if size.episodes < 2 or not 1 <= size.hours <= 168:
         parser.error("expected 2 or more episodes of 1 to 168 hours")
     table = compare(episodes=size.episodes, hours=size.hours)
-    print(f"two-area-week, {size.episodes} episodes of {size.hours} h, out-of-sample; $/h, 95% intervals\n")
+    print(f"two-area-week, {size.episodes} episodes of {size.hours} h, in expectation; $/h, 95% intervals\n")
     print(table.to_string(float_format="{:,.0f}".format), end="\n\n")
     print(conclusion(table))
 

@@ -15,11 +15,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, suppress
+from functools import lru_cache
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from tieline.simulations.errors import InputError
 
 ATTEMPTS = 3
 ENVIRONMENT = dict.fromkeys(
@@ -27,6 +30,8 @@ ENVIRONMENT = dict.fromkeys(
 )
 _held: list[Callable[[Any], Any]] = []
 """In a worker: the work, which is sent only once."""
+_TURN = threading.Lock()
+"""Warning filters and BLAS threads belong to the whole process, so a Dask worker's threads take turns."""
 
 
 class WorkerDied(Exception):
@@ -110,3 +115,19 @@ def _prepare(lifeline: Connection, work: bytes) -> None:
 
 def _do(task: Any) -> Any:
     return _held[0](task)
+
+
+_unpack = lru_cache(maxsize=1)(pickle.loads)
+
+
+def call_packed(packed: bytes, task: Any) -> Any:
+    """It stands here so that a worker imports no more than its work needs."""
+    with _TURN:
+        try:
+            work = _unpack(packed)
+        except Exception as error:
+            raise InputError(
+                f"a worker cannot load the study ({type(error).__name__}: {error}); "
+                "install there the packages that your plugins import"
+            ) from None
+        return work(task)

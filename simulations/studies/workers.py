@@ -1,12 +1,10 @@
 """Map one function over many tasks: in this process, on this machine's cores, or on a Dask cluster."""
 
 import multiprocessing
-import pickle
 import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from functools import lru_cache, partial
+from functools import partial
 from time import perf_counter
 from typing import Any, Generic, Self, TypeVar
 
@@ -17,15 +15,13 @@ from tieline.simulations import limits
 from tieline.simulations.episodes.fingerprint import is_local
 from tieline.simulations.errors import InputError
 from tieline.simulations.studies.cluster import Cluster
-from tieline.simulations.studies.processes import Processes, WorkerDied
+from tieline.simulations.studies.processes import Processes, WorkerDied, call_packed
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 MOST_WORKERS = 1024
 TIMED_SECONDS, WORTH_SECONDS = 0.3, 8.0
 """After timing a job for so long, workers are started if so much is left. Each takes seconds to start."""
-_TURN = threading.Lock()
-"""Warning filters and BLAS threads belong to the whole process, so a Dask worker's threads take turns."""
 
 
 class Workers(Generic[Task, Result]):
@@ -52,9 +48,9 @@ class Workers(Generic[Task, Result]):
         self._pace = Pace()
         self._pool: Cluster | Processes | None = None
         if scheduler is not None:
-            self._pool = Cluster(partial(_call, _pack(work)), scheduler)
+            self._pool = Cluster(partial(call_packed, _pack(work)), scheduler)
         elif (count := workers or min(cpu_count(), most)) > 1:
-            self._pool = Processes(partial(_call, _pack(work)), count)
+            self._pool = Processes(partial(call_packed, _pack(work)), count)
 
     def map(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | WorkerDied]]:
         """Each task with its result, as they finish. An error that `work` raises is raised here."""
@@ -126,18 +122,3 @@ def _pack(work: Any) -> bytes:
             f"a plugin cannot be sent to the workers ({type(error).__name__}: {error}); "
             "open files and connections inside its methods, or run with one worker"
         ) from error
-
-
-_unpack = lru_cache(maxsize=1)(pickle.loads)
-
-
-def _call(packed: bytes, task: Any) -> Any:
-    with _TURN:
-        try:
-            work = _unpack(packed)
-        except Exception as error:
-            raise InputError(
-                f"a worker cannot load the study ({type(error).__name__}: {error}); "
-                "install there the packages that your plugins import"
-            ) from None
-        return work(task)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tieline.simulations import load_case, run
+from tieline.simulations import run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -22,12 +22,11 @@ def battery():
 
 
 def test_the_opportunity_cost_example_prints_the_lead_that_a_run_gives(opportunity, capsys):
-    opportunity["main"](["--episodes", "3", "--hours", "4"])
+    opportunity["main"](["--episodes", "2", "--hours", "2"])
     lines = capsys.readouterr().out.splitlines()
     printed = next(line for line in lines if line.startswith(opportunity["LEAD_BEFORE"])).split()[-3:]
-    case = load_case("two-area-week").with_settings({"wind.autocorrelation": 0.0})
-    lead = run(case, ["cooptimized", "sequential"], hours=4, episodes=3).differences("cooptimized")
-    expected = lead.loc["sequential", ["difference", "low", "high"]] / 4
+    lead = run("two-area-week", ["cooptimized", "sequential"], hours=2, episodes=2).expected_differences()
+    expected = lead.loc["sequential", ["difference", "low", "high"]] / 2
     assert [float(number.replace(",", "")) for number in printed] == approx(expected.tolist(), abs=0.5)
     assert lines[-1].startswith(("Yes", "No", "Undecided"))
 

@@ -6,6 +6,7 @@ import pytest
 from tieline.agents import Storage, Truthful
 from tieline.simulations import InputError, TielineWarning, run, sweep
 from tieline.simulations.studies import workers
+from tieline.simulations.studies.processes import WorkerDied
 
 TABLES = ("hours", "agents", "buses", "lines", "reserves", "allocation", "ledger", "shortfalls")
 
@@ -111,3 +112,11 @@ def test_bad_workers_are_refused_before_any_writing(case, tmp_path):
     with pytest.raises(InputError, match="workers: found 0"):
         run(case, workers=0, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_deadly_task_fails_a_sweeps_row_and_stops_a_run(case, monkeypatch):
+    monkeypatch.setattr(workers.Workers, "map", lambda _, some: [(k, WorkerDied("3 times")) for k in some])
+    with pytest.warns(TielineWarning, match="the worker died on this row 3 times"):
+        assert sweep(case, {}, "sequential", workers=2).table["status"].tolist() == ["failed"]
+    with pytest.raises(ChildProcessError, match="died 3 times on design stochastic, episode 0, from hour 0"):
+        run(case, workers=2)

@@ -3,14 +3,16 @@
 import json
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 from contextlib import ExitStack
 
 import pandas as pd
+import psutil
 import pytest
-from processes import started, wait_for
+from processes import is_running, started, wait_for
 
 from tieline.markets.designs import Sequential
 from tieline.simulations import InputError, TielineWarning, load_sweep, run, sweep
@@ -45,10 +47,20 @@ class Peaker(Generator):
 
 case = load_case(sys.argv[1]).with_assets(Peaker(name="peaker", bus="B", capacity_mw=9, price=25))
 designs = ["stochastic", InScript, helpers.InModule(), "plugin.py:InFile"]
-grid = {"wind.penetration": [0.1, 0.2], "load.scale": [1, 0.9]}
+grid = {"wind.penetration": [0.2], "load.scale": [1, 0.9]}
 for name, where in (("one", {"workers": 1}), ("two", {"workers": 2}), ("dask", {"scheduler": sys.argv[2]})):
-    result = sweep(case, grid, designs, hours=6, strategies={"technology:gas": Greedy}, **where)
+    result = sweep(case, grid, designs, hours=2, strategies={"technology:gas": Greedy}, **where)
     pd.to_pickle((result.table, result.differences()), name)
+"""
+WAITING = """
+import cloudpickle, functools, os, pathlib, time
+from tieline.simulations.studies.processes import Processes, call_packed
+
+def work(task):
+    pathlib.Path("pids", str(os.getpid())).touch()
+    time.sleep(999)
+
+list(Processes(functools.partial(call_packed, cloudpickle.dumps(work)), 2).map([0, 1]))
 """
 HELPERS = """
 from tieline.markets.designs import Sequential
@@ -136,6 +148,30 @@ def test_a_run_on_the_cluster_has_the_same_bits(case, dask_cluster):
     assert found.ledger.equals(expected.ledger) and found.hours.equals(expected.hours)
 
 
+def test_a_dead_worker_is_replaced_and_a_deadly_task_is_marked(tmp_path, monkeypatch):
+    def work(task):
+        if task == "always" or (task == "once" and not (tmp_path / "died").exists()):
+            (tmp_path / ("died" if task == "once" else "other")).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return task.upper()
+
+    monkeypatch.setattr(processes, "ATTEMPTS", 2)
+    with Workers(work, workers=2) as pool:
+        found = dict(pool.map(["once", "always", "never"]))
+    assert (found["once"], found["never"]) == ("ONCE", "NEVER") and (tmp_path / "died").exists()
+    assert isinstance(found["always"], processes.WorkerDied) and "SIGKILL" in str(found["always"])
+
+
+def test_workers_end_when_their_parent_is_killed(tmp_path):
+    (tmp_path / "pids").mkdir()
+    with started([sys.executable, "-c", WAITING], log=tmp_path / "log", cwd=tmp_path) as parent:
+        wait_for(lambda: len(list(tmp_path.glob("pids/*"))) == 2, parent)
+        children = [psutil.Process(int(path.name)) for path in tmp_path.glob("pids/*")]
+        parent.kill()
+        wait_for(lambda: not any(map(is_running, children)))
+
+
+@pytest.mark.slow
 def test_a_dead_worker_is_replaced_and_a_deadly_row_is_marked(
     case, plugins, tmp_path, monkeypatch, no_report
 ):

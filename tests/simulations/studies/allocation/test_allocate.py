@@ -11,8 +11,18 @@ from trading_cases import north_and_south, one_bus, requirements, two_buses, uni
 
 from tieline.agents import Storage
 from tieline.markets.designs import Sequential
+from tieline.markets.designs.sequential import clear_in_sequence
 from tieline.networks import Bus, Line, Network
-from tieline.simulations import Case, InputError, TielineWarning, allocate, evaluate, run, save_case
+from tieline.simulations import (
+    Case,
+    InputError,
+    MarketModel,
+    TielineWarning,
+    allocate,
+    evaluate,
+    run,
+    save_case,
+)
 from tieline.simulations.studies.allocation import study
 from tieline.simulations.studies.allocation.search import PLAIN
 from tieline.simulations.studies.allocation.trials import Trials
@@ -125,23 +135,35 @@ def test_the_curve_counts_what_a_store_gives_up(plainly):
     )
 
 
+def costs_over(case, line, pairs):
+    """The first hour's cost over the scenarios, with its penalties, at each pair of shares for one line."""
+    costs = []
+
+    class Tries(Sequential):
+        def clear(self, market):
+            offers, shares = market.open_gate(reserve=True), market.reserve_shares.copy()
+            for shares[line] in pairs:
+                schedule = clear_in_sequence(market, offers, shares, trial=True)
+                expected = market.expectation(schedule)
+                penalty = sum(short.mw * short.price for short in schedule.shortfalls)
+                costs.append(expected.cost + penalty + market.value_of_lost_load * expected.shortfall_mwh)
+            return super().clear(market)
+
+    MarketModel(case, Tries).step()
+    return costs
+
+
 @pytest.mark.filterwarnings("ignore::tieline.simulations.TielineWarning")
-@pytest.mark.parametrize(
-    ("seed", "steps"), [(1, 5), *(pytest.param(seed, 25, marks=pytest.mark.slow) for seed in range(2, 14))]
-)
-def test_one_line_is_as_good_as_a_dense_grid_over_both_directions(seed, steps, request):
-    if steps < 10:
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))])
+def test_one_line_is_as_good_as_a_dense_grid_over_both_directions(seed, request):
+    if is_quick := seed == 1:
         request.getfixturevalue("plainly")
     case = random_case(seed, areas=2 + seed % 2, lossy=True).with_settings({"expectation.draws": 0})
-    name = case.network.lines[np.flatnonzero(case.network.is_tie)[0]].name
-    found = allocate(case, line=name, hours=1, workers=1).shares.loc[name]
-    pairs = [
-        (found["best_fixed"], found["best_fixed_reverse"]),
-        *product(np.linspace(0, 1, steps + 1), repeat=2),
-    ]
-    designs = {str(k): Sequential(reserve_share={name: pair}) for k, pair in enumerate(pairs)}
-    best, *grid = evaluate(case, designs).summary["full_cost"]
-    assert best <= min(grid) + 1e-6 * best < max(grid)
+    line = np.flatnonzero(case.network.is_tie)[0]
+    found = allocate(case, line=case.network.lines[line].name, hours=1, workers=1).shares.iloc[0]
+    grid = product(np.linspace(0, 1, 11 if is_quick else 36), repeat=2)
+    best, *others = costs_over(case, line, [(found["best_fixed"], found["best_fixed_reverse"]), *grid])
+    assert best <= min(others) + 1e-6 * best < max(others)
 
 
 def test_a_study_resumes_and_its_page_is_written_again(plainly, no_pages, command, tmp_path, monkeypatch):

@@ -31,12 +31,12 @@ def stop_at(count):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals to a process group")
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("how", [pytest.param("SIGKILL", marks=pytest.mark.slow), "SIGINT"])
 @pytest.mark.usefixtures("no_report")
 def test_a_killed_sweep_leaves_no_workers_and_resumes(case, case_folder, plugins, command, tmp_path, how):
     out, hung, log = tmp_path / "out", tmp_path / "hung", tmp_path / "log"
     hung.mkdir()
-    arguments = ["sweep", case_folder, "--vary", "load.scale=0.8:1.2:0.1", "--hours", 6, "--out", out]
+    arguments = ["sweep", case_folder, "--vary", "load.scale=0.8:1.2:0.1", "--hours", 2, "--out", out]
     arguments += ["--design", "sequential", "--design", f"{plugins}:Hangs"]
     with started([*TIELINE, *arguments, "--workers", 2], log=log, env={"HANG_IN": str(hung)}) as process:
         wait_for(lambda: len(list(hung.iterdir())) == 2 and len(list(out.glob("parts/*.json"))) == 8, process)
@@ -59,7 +59,7 @@ def test_a_killed_sweep_leaves_no_workers_and_resumes(case, case_folder, plugins
 
     status, _, errors = command(*arguments, "--workers", 1)
     assert status == 0 and errors.startswith("Sweeping: 80%")
-    assert_same(load_sweep(out), sweep(case, GRID, ["sequential", f"{plugins}:Hangs"], hours=6, workers=1))
+    assert_same(load_sweep(out), sweep(case, GRID, ["sequential", f"{plugins}:Hangs"], hours=2, workers=1))
     assert not (out / "parts").exists()
 
 

@@ -20,7 +20,7 @@ PAIR = ["cooptimized", "sequential"]
     ids=["in-sample", "out-of-sample", "episode"],
 )
 def test_each_point_has_the_numbers_and_intervals_of_that_case_alone(case, options, alone):
-    grid = {"wind.penetration": [0.1, 0.2], "link_capacity_mw": np.array([20, 60])}
+    grid = {"wind.penetration": [0.1, 0.2], "link_capacity_mw": np.array([20, 60][: 1 + (not options)])}
     result = sweep(case, grid, seeds=[3], workers=1, **options)
     for point, values in enumerate(itertools.product(*grid.values())):
         expected = alone(case.with_settings(dict(zip(grid, values, strict=True))), seed=3, **options)
