@@ -28,6 +28,8 @@ ATTEMPTS = 3
 ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH", "PYTHONUNBUFFERED"), "1"
 )
+# Loky would take the libraries, or a large case, for a leak, and start the worker again and again.
+ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e18"
 _held: list[Callable[[Any], Any]] = []
 """In a worker: the work, which is sent only once."""
 _TURN = threading.Lock()

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
-from time import perf_counter
+from time import process_time
 from typing import Any, Generic, Self, TypeVar
 
 import cloudpickle
@@ -94,11 +94,11 @@ class Pace:
 
     def __init__(self) -> None:
         self._may_start = cpu_count() > 1 and multiprocessing.parent_process() is None
-        self._last, self._steps, self._spent, self._slowest = perf_counter(), 0, 0.0, 0.0
+        self._last, self._steps, self._spent, self._slowest = process_time(), 0, 0.0, 0.0
 
     def calls_for_workers(self, steps_left: int) -> bool:
         """Call it after each step. The slowest is left out, since it may have compiled the solvers."""
-        taken, self._last = perf_counter() - self._last, perf_counter()
+        taken, self._last = process_time() - self._last, process_time()
         self._steps, self._spent = self._steps + 1, self._spent + taken
         self._slowest = max(self._slowest, taken)
         timed = self._spent - self._slowest

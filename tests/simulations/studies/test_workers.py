@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import ExitStack
 
 import pandas as pd
@@ -207,6 +208,16 @@ def test_a_worker_a_core_serves_every_map_and_passes_errors_on(monkeypatch):
     assert len({pid for pid, _ in (first | second).values()} - {os.getpid()}) == 2
     with Workers(lambda task: os.getpid(), most=1) as pool:
         assert list(pool.map(["task"])) == [("task", os.getpid())]
+
+
+def test_a_worker_that_grows_is_kept():
+    def work(megabytes):
+        os.held = b"x" * megabytes * 10**6
+        time.sleep(1.1 * bool(megabytes))  # Loky looks once a second.
+        return os.getpid()
+
+    with Workers(work, workers=2) as pool:
+        assert len({pid for megabytes in (0, 320, 0) for _, pid in pool.map([megabytes])}) == 1
 
 
 def test_a_plugin_that_cannot_travel_is_refused(case):
