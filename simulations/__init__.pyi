@@ -12,6 +12,7 @@ from .commands.report import write_report as write_report
 from .commands.reproduce import reproduce as reproduce
 from .commands.run import run as run
 from .commands.sweep import sweep as sweep
+from .dashboard.server import serve_dashboard as serve_dashboard
 from .episodes.evaluation import Evaluation as Evaluation
 from .episodes.evaluation import evaluate as evaluate
 from .episodes.model import MarketModel as MarketModel

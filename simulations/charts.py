@@ -4,6 +4,7 @@ Charts over time take `designs`, `hours` (a range of hour numbers) and `episode`
 every design and hour, and the mean of the episodes. A long period is averaged in steps, as the axis says.
 """
 
+from tieline.simulations.reports.day_charts import commitment, storage
 from tieline.simulations.reports.hour_charts import merit_order
 from tieline.simulations.reports.money_charts import costs, differences, gains, welfare
 from tieline.simulations.reports.network_chart import network
@@ -12,6 +13,7 @@ from tieline.simulations.reports.tie_charts import allocation, tie_line
 
 __all__ = [
     "allocation",
+    "commitment",
     "costs",
     "differences",
     "dispatch",
@@ -20,6 +22,7 @@ __all__ = [
     "network",
     "prices",
     "shortfalls",
+    "storage",
     "tie_line",
     "welfare",
     "wind",

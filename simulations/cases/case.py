@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from html import escape
 from typing import Any, Self
 
 import pandas as pd
@@ -90,6 +91,19 @@ class Case:
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.summary}>"
+
+    def _repr_html_(self) -> str:
+        """The summary, and the installed MW by area and technology."""
+        area = {bus.name: bus.area for bus in self.network.buses}
+        rows = [
+            (area[a.bus], a.technology, getattr(a, "capacity_mw", None) or getattr(a, "power_mw", None))
+            for a in self.assets
+        ]
+        mw = pd.DataFrame(rows, columns=["area", "MW", "size"]).dropna().astype({"size": float})
+        table = mw.groupby(["area", "MW"])["size"].sum().unstack()
+        shown = table.to_html(float_format="{:,.0f}".format, na_rep="", max_rows=30) if len(mw) else ""
+        text = f"<p><b>{escape(self.name)}</b>: {escape(self.summary)}</p>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{text}{shown}</div>'
 
     @property
     def summary(self) -> str:

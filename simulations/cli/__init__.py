@@ -12,6 +12,7 @@ from tieline.simulations.cli import (
     backtest,
     cases,
     coverage,
+    dashboard,
     explain,
     import_case,
     report,
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (run, explain, sweep, allocate, report, cases, import_case, coverage, backtest):
+for module in (run, explain, dashboard, sweep, allocate, report, cases, import_case, coverage, backtest):
     for command in module.COMMANDS:
         app.command(command.__name__.rstrip("_"))(command)
 

@@ -56,6 +56,7 @@ def print_tables(comparison: "Comparison") -> None:
     show("realized" if has_both else "design", floors)
     charges = any_of("penalty", "drawdown")
     others = columns(currency, digits, total="total", **charges) if charges else []
+    others += columns(currency, digits, make_whole="make-whole") if any_of("make_whole") else []
     others += columns("t", 0, emissions_t="emissions") if any_of("emissions_t") else []
     if others:
         show("realized" if has_both else "design", others)

@@ -15,7 +15,6 @@ from tieline.simulations.reports import style
 from tieline.simulations.studies.explanation.hour import Explanation
 
 MOST_AREAS, MOST_AGENTS = 12, 24
-HELD = "#eecc66"
 
 
 @style.styled
@@ -42,7 +41,7 @@ def merit_order(found: Explanation, *, areas: str | Sequence[str] | None = None)
     entries = [
         ("Accepted", Patch(color=colour, alpha=0.45, linewidth=0)),
         ("Sets the price", Patch(color=colour, linewidth=0)),
-        ("Held for up reserve", Patch(color=HELD, linewidth=0)),
+        ("Held for up reserve", Patch(color=style.RESERVE_COLOUR, linewidth=0)),
         ("Not taken", Patch(color=style.PALE, linewidth=0)),
         ("Price", Line2D([], [], color=style.INK, linestyle="--", linewidth=0.9)),
         ("Load", Line2D([], [], color=style.INK, linestyle=":", linewidth=0.9)),
@@ -69,7 +68,7 @@ def _draw_offers(panel: Axes, offers: pd.DataFrame, area: pd.Series, colour: str
     top = min(prices.max(initial=0.0), 4 * max(abs(area["price"]), 10.0))
     high, low = max(top, area["price"], 1.0), min(prices.min(initial=0.0), area["price"], 0.0)
     base = low - 0.08 * (high - low)  # Below zero, so that an offer at no price shows.
-    looks = [(colour, 0.45), (colour, 1.0), (HELD, 1.0), (style.PALE, 1.0)]
+    looks = [(colour, 0.45), (colour, 1.0), (style.RESERVE_COLOUR, 1.0), (style.PALE, 1.0)]
     for k, (label, (fill, alpha)) in enumerate(zip(steps.columns, looks, strict=True)):
         shown = widths[:, k] > 1e-9
         heights, look = prices[shown] - base, {"color": fill, "alpha": alpha, "label": label}
@@ -99,7 +98,7 @@ def activation(found: Explanation) -> Figure:
     figure, axes = style.panels(height=0.8 + 0.2 * len(agents))
     panel, up, down = axes[0, 0], agents["reserve_up_mw"], agents["reserve_down_mw"]
     panel.use_sticky_edges = False
-    panel.barh(rows, up + down, 0.75, -down, color=HELD)
+    panel.barh(rows, up + down, 0.75, -down, color=style.RESERVE_COLOUR)
     panel.barh(rows, agents["change_mw"], 0.35, color=colour)
     panel.axvline(0, color=style.GREY, linewidth=0.8)
     names = zip(agents["agent"], agents["area"], strict=True)
@@ -109,5 +108,8 @@ def activation(found: Explanation) -> Figure:
     panel.set_xlabel("MW from the schedule")
     panel.grid(axis="x")
     style.with_commas(panel.xaxis)
-    style.legend(figure, [("Reserve held", Patch(color=HELD)), ("Change in real time", Patch(color=colour))])
+    style.legend(
+        figure,
+        [("Reserve held", Patch(color=style.RESERVE_COLOUR)), ("Change in real time", Patch(color=colour))],
+    )
     return figure

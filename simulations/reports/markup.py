@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -61,16 +62,25 @@ def inline(figure: Figure, description: str) -> Markup:
     return Markup(f'<svg {head[1]} role="img" aria-label="{escape(description)}">{body}')
 
 
-def write_page(path: str | os.PathLike, template: str, **content: Any) -> Path:
-    """Fill one of the templates in this folder, and write the page. It replaces only another such page."""
-    environment = jinja2.Environment(
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template(template).render(content).encode(errors="replace")
+
+
+def render(template: str, **content: Any) -> str:
+    """Fill one of the templates in this folder."""
+    return _templates().get_template(template).render(content)
+
+
+def write_page(path: str | os.PathLike, template: str, **content: Any) -> Path:
+    """It replaces only another page that was written so."""
+    page = render(template, **content).encode(errors="replace")
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path, lambda old, _: _is_our_page(old)) as file:

@@ -34,12 +34,17 @@ def sample(results: Comparison, expected: bool = False) -> str:
 
 @style.styled
 def costs(results: Comparison) -> Figure:
-    """Each design's cost on each trading floor, and in all. Balancing includes lost load."""
-    table = results.costs
+    """Each design's cost on each trading floor, and in all. Balancing includes lost load.
+
+    Make-whole payments, which move money and are no further cost, get a panel if there are any.
+    """
+    is_paid = "make_whole" in results.summary and results.summary["make_whole"].abs().max() >= 0.005
+    titles = FLOOR_TITLES | ({"make_whole": "Make-whole paid"} if is_paid else {})
+    table = results.summary[list(titles)]
     colours = style.design_colours(table.index)
-    figure, axes = style.panels(1, 4, height=0.95 + 0.28 * len(table), sharey=True)
+    figure, axes = style.panels(1, len(titles), height=0.95 + 0.28 * len(table), sharey=True)
     size, unit = style.money_unit(table, results.currency)
-    for panel, (floor, title) in zip(axes.flat, FLOOR_TITLES.items(), strict=True):
+    for panel, (floor, title) in zip(axes.flat, titles.items(), strict=True):
         values = table[floor].to_numpy() / size
         bars = panel.barh(range(len(table)), values, 0.65, color=[colours[name] for name in table.index])
         digits = 2 if np.abs(values).max() < 100 else 1
@@ -48,8 +53,8 @@ def costs(results: Comparison) -> Figure:
             text = number(value, digits)
             panel.annotate(text, at, (3, 0), textcoords="offset points", va="center", fontsize=8)
         low, high = min(values.min(), 0.0), max(values.max(), 0.0)
-        panel.set_xlim(low, high + 0.6 * (high - low) if high - low > 1e-9 else 1.0)
-        panel.xaxis.set_major_locator(MaxNLocator(3))
+        panel.set_xlim(low, high + (0.9 if is_paid else 0.6) * (high - low) if high - low > 1e-9 else 1.0)
+        panel.xaxis.set_major_locator(MaxNLocator(2 if is_paid else 3))
         style.with_commas(panel.xaxis)
         panel.set_title(title)
         panel.tick_params(axis="y", length=0)
@@ -131,16 +136,17 @@ def welfare(results: Comparison, *, baseline: str | None = None, expected: bool 
     _require_rivals(results, designs)
     table = found.unstack("design").loc[areas].set_axis([f"Area {area}" for area in areas])
     table = _largest(table, table["total"].abs().max(axis=1))
-    height = 1.1 + len(table) * (0.16 + 0.09 * len(designs))
-    figure, axes = style.panels(1, len(WELFARE_TITLES), height=height, sharey=True)
+    height = 1.1 + len(table) * (0.2 + 0.1 * len(designs))
+    figure, axes = style.panels(1, len(WELFARE_TITLES), height=height, sharex=True, sharey=True)
     size, unit = style.money_unit(table, results.currency)
+    figure.set_layout_engine("constrained", wspace=0.08)
     for panel, (part, title) in zip(axes.flat, WELFARE_TITLES.items(), strict=True):
         entries = _bars(panel, results, table[part][designs].round(2) / size)
-        panel.xaxis.set_major_locator(MaxNLocator(2))
+        panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 4, 5, 10], prune="both"))
+        panel.spines["left"].set_visible(False)
         panel.set_title(title)
     style.legend(figure, entries)
-    label = _gain_label(results, baseline, expected, unit)
-    figure.supxlabel(f"{label}; each panel has its own scale", fontsize=9)
+    figure.supxlabel(_gain_label(results, baseline, expected, unit), fontsize=9)
     return figure
 
 

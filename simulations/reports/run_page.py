@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tieline.simulations.phrases import counted
-from tieline.simulations.reports import money_charts, run_tables, series_charts, tie_charts
+from tieline.simulations.reports import day_charts, money_charts, run_tables, series_charts, tie_charts
 from tieline.simulations.reports.headline import answer
 from tieline.simulations.reports.markup import inline, write_page
 from tieline.simulations.reports.network_chart import network
@@ -19,6 +19,7 @@ MOST_TIE_PANELS, MOST_TIE_CHARTS = 24, 6
 def write_run_report(results: Results, path: str | os.PathLike) -> Path:
     info, grid = results.info, results.network
     has_wind = results.hourly_values("wind_forecast_mw").any() or results.hourly_values("wind_mw").any()
+    has_stores = day_charts.agents_with(results, "stored_mwh")
     return write_page(
         path,
         "run.html",
@@ -34,6 +35,8 @@ def write_run_report(results: Results, path: str | os.PathLike) -> Path:
         costs=inline(money_charts.costs(results), "Cost by floor and design"),
         comparison=_comparison(results) if len(info["designs"]) > 1 else None,
         dispatch=inline(series_charts.dispatch(results), "Output by technology over time"),
+        commitment=_commitment(results) if day_charts.agents_with(results, "on") else None,
+        storage=inline(day_charts.storage(results), "Stored energy") if has_stores else None,
         prices=inline(series_charts.prices(results), "Prices over time"),
         price_table=run_tables.prices(results),
         most_areas=series_charts.MOST_AREAS,
@@ -68,6 +71,13 @@ def _comparison(results: Results) -> dict[str, Any]:
         "by_area": inline(money_charts.welfare(results, **options), "Welfare by area"),
         "areas": run_tables.welfare(results, **options),
         "table": run_tables.gains(results, **options),
+    }
+
+
+def _commitment(results: Results) -> dict[str, Any]:
+    return {
+        "chart": inline(day_charts.commitment(results), "Who is on"),
+        "table": run_tables.commitment(results),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tieline.simulations.phrases import number
+from tieline.simulations.reports.day_charts import agents_with
 from tieline.simulations.reports.headline import CENT, includes_zero
 from tieline.simulations.reports.markup import Design, Table, design_cells
 from tieline.simulations.reports.money_charts import WELFARE_TITLES, known_welfare, named_gains
@@ -54,10 +55,9 @@ def floors(results: Results) -> Table:
     design, summary = cells(results), results.summary
     costs = ["energy", "reserve", "balancing", *present(results, "redispatch"), "total"]
     costs += present(results, "penalty", "drawdown")
-    titles = {"redispatch": "of which redispatch", "make_whole": "Make-whole paid"}
+    titles = {"redispatch": "of which redispatch"}
     columns = {
-        key: (f"{titles.get(key, key.title())} ({results.currency})", _digits(results))
-        for key in costs + present(results, "make_whole")
+        key: (f"{titles.get(key, key.title())} ({results.currency})", _digits(results)) for key in costs
     }
     columns["spill_mwh"] = "Spill (MWh)", 1
     columns |= dict.fromkeys(present(results, "emissions_t"), ("Emissions (t)", 0))
@@ -83,6 +83,26 @@ def welfare(results: Results, baseline: str | None = None, expected: bool = Fals
             rows.append([design[name], area, *(number(gain, digits, sign="+") for gain in row)])
     titles = [f"{title} ({results.currency})" for title in WELFARE_TITLES.values()]
     return Table(["Design", "Area", *titles], rows, left=2)
+
+
+def commitment(results: Results) -> Table:
+    window, design = Window(results), cells(results)
+    units = dict.fromkeys(agents_with(results, "on"), 0)
+    on, starts = window.overall(window.means("agents", ["on", "start"], units))[:, :, 0]
+    paid, gap = results.summary["make_whole"], results.hourly_values("gap").max(axis=(1, 2))
+    rows: list[list[str | Design]] = [
+        [
+            design[name],
+            number(on[k], 1),
+            number(starts[k] * len(window.hours), int(window.episodes > 1)),
+            number(paid[name], _digits(results)),
+            f"{gap[k]:.3%}",
+        ]
+        for k, name in enumerate(window.designs)
+    ]
+    return Table(
+        ["Design", "Units on, mean", "Starts", f"Make-whole ({results.currency})", "Largest gap"], rows
+    )
 
 
 def prices(results: Results) -> Table:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from tieline.networks.network import Floats
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.reports import style
-from tieline.simulations.reports.time_series import Window, row_labels
+from tieline.simulations.reports.time_series import Window, agent_labels, row_labels
 from tieline.simulations.results.results import Results
 
 Names = str | Sequence[str] | None
@@ -25,9 +25,12 @@ def dispatch(
 ) -> Figure:
     """Real-time output by technology, a panel a design. What storage and demand take is below zero."""
     window = Window(results, designs, hours, episode)
-    agents = row_labels(results, "agents", ["kind", "technology"])
+    agents = agent_labels(results, ["kind", "technology"])
     groups, found = pd.factorize(agents["technology"].where(agents["technology"] != "", agents["kind"]))
-    names, output = list(found), window.means("agents", ["output_mw"], groups)[0]
+    names, output = (
+        list(found),
+        window.means("agents", ["output_mw"], dict(zip(agents.index, groups, strict=True)))[0],
+    )
     load = window.means("hours", ["load_mw"], [0])[0, :, 0]
     size, most = np.abs(output).mean(axis=(0, 2)), len(style.CATEGORY_COLOURS)
     swing = output.std(axis=(0, 2)) / np.maximum(size, 1e-9)

@@ -22,6 +22,7 @@ P = ParamSpec("P")
 
 WIDTH = 8.0
 INK, GREY, PALE = "#222222", "#777777", "#e4e4e4"
+RESERVE_COLOUR = "#eecc66"
 DESIGN_COLOURS = {  # From the palettes of Okabe and Ito and of Paul Tol.
     "stochastic": "#0072b2",
     "cooptimized": "#009e73",

@@ -1,6 +1,6 @@
 """A run's tables as short series, read piece by piece so that memory does not grow with the run."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC
 from functools import cached_property
 from typing import Any
@@ -25,7 +25,7 @@ STEP_HOURS = (1, 3, 6, 24, 168)
 
 
 def row_labels(results: Results, table: str, columns: Sequence[str]) -> pd.DataFrame:
-    """What labels a table's rows. Every hour has the same rows, in the same order."""
+    """What labels a table's rows. Every hour has the same, but for agents, who may come and go."""
     keys, found = ["design", "episode", "hour"], []
     first = (results.info["designs"][0], 0, results.info["first_hour"])
     for piece in results.pieces(table, [*keys, *columns]):
@@ -36,6 +36,15 @@ def row_labels(results: Results, table: str, columns: Sequence[str]) -> pd.DataF
         if len(rows) < len(piece) or not len(piece):
             break
     return pa.concat_tables(found).to_pandas()
+
+
+def agent_labels(results: Results, columns: Sequence[str] = ()) -> pd.DataFrame:
+    """By name, each agent that took part in any hour."""
+    keys = ["agent", *columns]
+    pieces = [
+        piece.group_by(keys, use_threads=False).aggregate([]) for piece in results.pieces("agents", keys)
+    ]
+    return pa.concat_tables(pieces).to_pandas().drop_duplicates("agent").set_index("agent")
 
 
 class Window:
@@ -72,19 +81,26 @@ class Window:
         self.step = next((step for step in STEP_HOURS if step >= least), -(-least // 168) * 168)
         self.bounds = np.array([*self.hours[:: self.step], self.hours.stop])
 
-    def means(self, table: str, columns: Sequence[str], groups: Sequence[int] | np.ndarray) -> Floats:
+    def means(
+        self, table: str, columns: Sequence[str], groups: Sequence[int] | np.ndarray | Mapping[str, int]
+    ) -> Floats:
         """By column, design, group and step: the group's sum, averaged over hours and episodes.
 
-        `groups` gives each of an hour's rows its group, or -1 to leave it out.
+        `groups` gives each of an hour's rows its group, or -1 to leave it out. Agents get theirs by name.
         """
-        groups = np.asarray(groups, np.intp)
+        agents = pa.array(list(groups), pa.string()) if isinstance(groups, Mapping) else None
+        groups = np.asarray([*groups.values(), -1] if isinstance(groups, Mapping) else groups, np.intp)
+        keys = ["design", "episode", "hour", *["agent"] * (agents is not None)]
         shape = (len(self.designs), int(groups.max(initial=-1)) + 1, len(self.bounds) - 1)
         sums, seen = np.zeros((len(columns), *shape)), 0
         names = pa.array(self.designs, pa.string())
-        for piece in self.results.pieces(table, ["design", "episode", "hour", *columns]):
+        for piece in self.results.pieces(table, [*keys, *columns]):
             if not len(piece):
                 continue
-            group = groups[np.arange(seen, seen + len(piece)) % len(groups)]
+            if agents is None:
+                group = groups[np.arange(seen, seen + len(piece)) % len(groups)]
+            else:
+                group = groups[pc.index_in(piece["agent"], agents).fill_null(-1).to_numpy()]
             seen += len(piece)
             design = pc.index_in(piece["design"], names).fill_null(-1).to_numpy()
             hour = piece["hour"].to_numpy() - self.hours.start

@@ -1,5 +1,3 @@
-import os
-import shutil
 import warnings
 
 import numpy as np
@@ -8,15 +6,6 @@ import pytest
 from trading_cases import varied_case
 
 from tieline.simulations import Results, TielineWarning, run
-
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(scope="session")
@@ -56,19 +45,3 @@ def stretched(day):
         return Results(info, pieces)
 
     return make
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    missing = pytest.fail if os.environ.get("CI") else pytest.skip
-    if path is None:
-        missing("Chromium is not on PATH")
-    try:
-        from playwright.sync_api import sync_playwright
-    except ImportError:
-        missing("Playwright is not installed")
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path, args=OFFLINE)
-        yield chromium
-        chromium.close()

@@ -6,12 +6,15 @@ import matplotlib as mpl
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 import pytest
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
+from trading_cases import one_bus, unit
 
+from tieline.agents import Storage
 from tieline.networks import Bus, Line, Network
-from tieline.simulations import InputError, charts, evaluate, list_designs
+from tieline.simulations import Case, InputError, charts, evaluate, list_designs, run
 from tieline.simulations.reports.style import DESIGN_COLOURS, design_colours
 from tieline.simulations.reports.time_series import Window
 
@@ -250,3 +253,52 @@ def test_times_keep_their_zone(day):
 def test_bad_arguments_are_named(day, chart, options, message):
     with pytest.raises(InputError, match=message):
         chart(day, **options)
+
+
+def test_welfare_by_area_in_expectation(day):
+    figure = charts.welfare(day, baseline="sequential", expected=True)
+    table = day.welfare("sequential", expected=True).loc["cooptimized"]
+    for panel, part in zip(figure.axes, table, strict=True):
+        assert_allclose(
+            panel.containers[1].datavalues * dollars(figure.get_supxlabel()), table[part], atol=0.01
+        )
+
+
+def test_each_of_many_areas_has_its_own_prices():
+    buses = [Bus(name=f"b{k}", area=f"A{k}", load_mw=10) for k in range(5)]
+    units = [unit(f"g{k}", 50, 10 + k, bus=f"b{k}") for k in range(5)]
+    figure = charts.prices(run(Case(network=Network(buses), assets=units), "sequential", hours=1))
+    drawn = {panel.get_ylabel(): steps(panel, "sequential")[0].item() for panel in figure.axes[::4]}
+    assert drawn == {f"Area A{k}": 10 + k for k in range(5)}
+
+
+def test_who_is_on_and_what_is_paid_to_keep_them_whole():
+    peaker = unit("peaker", 50, 30, minimum_on_mw=10, start_cost=100, initial_hours=-5)
+    assets = [
+        unit("base", 100, 10, minimum_on_mw=10, initial_hours=5),
+        peaker,
+        Storage(name="s", bus="n", power_mw=1, energy_mwh=2),
+    ]
+    results = run(one_bus(assets, [50, 130, 50], settings={"horizon_hours": 3}), "cooptimized")
+    (panel,) = charts.commitment(results).axes
+    assert [label.get_text() for label in panel.get_yticklabels()] == ["base", "peaker"]
+    assert panel.images[0].get_array().tolist() == [[1, 1, 1], [0, 1, 0]]
+    assert panel.lines[0].get_xydata().tolist() == [[1, 1]]
+    paid = charts.costs(results).axes[4]
+    assert (paid.get_title("left"), paid.patches[0].get_width()) == ("Make-whole paid", pytest.approx(100))
+    levels = results.agents.query("agent == 's'")["stored_mwh"]
+    assert_allclose(steps(charts.storage(results).axes[0], "cooptimized")[0], levels)
+
+
+def test_dispatch_follows_agents_that_leave(day):
+    def pieces(name, columns):
+        for piece in day.pieces(name, None):
+            if name == "agents":
+                piece = piece.filter((pc.field("hour") < 10) | (pc.field("technology") != "Nuclear"))
+            yield piece.select(columns or piece.column_names)
+
+    (panel,) = charts.dispatch(type(day)(day.info, pieces), designs="sequential").axes
+    assert_allclose(
+        bands(panel, "Wind")[0], hourly(day.agents, "output_mw", design="sequential", technology="Wind")
+    )
+    assert np.count_nonzero(bands(panel, "Nuclear")[0]) == 4

@@ -1,0 +1,89 @@
+"""What the dashboard shows of a model, as HTML in which names stay text."""
+
+from threading import Lock
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tieline.simulations.dashboard.model import SideBySide
+from tieline.simulations.phrases import counted, number
+from tieline.simulations.reports import style
+from tieline.simulations.reports.markup import Design, Table, design_cells, inline, render
+from tieline.simulations.reports.network_chart import grid_in_use
+from tieline.simulations.reports.series_charts import tame_spikes
+from tieline.simulations.results.measures import CHARGES, COSTS
+
+MOST_AREAS, LAST_HOURS = 4, 336
+DRAWING = Lock()
+"""Matplotlib's style is global, and each open page draws in its own thread."""
+
+
+def html(model: SideBySide, shown: str) -> str:
+    """`shown` is the design whose grid is drawn."""
+    if not model.outcomes:
+        return render("dashboard.html", problem=model.problem, status="", costs=None)
+    shown = shown if shown in model.outcomes else next(iter(model.outcomes))
+    outcome, own = model.outcomes[shown], model.models[shown]
+    count = min(map(len, model.hours.values()))
+    hours = {name: pd.DataFrame(rows[:count]) for name, rows in model.hours.items()}
+    currency, times = own.case.settings.market.currency, own.system.times
+    when = f" ({times[outcome.hour]:%Y-%m-%d %H:%M})" if isinstance(times, pd.DatetimeIndex) else ""
+    with DRAWING:
+        grid = inline(grid_in_use(outcome, currency), "The grid")
+        series = inline(_series(model, hours, outcome.hour + 1 - count, currency), "Costs and prices")
+    return render(
+        "dashboard.html",
+        problem=model.problem,
+        status=f"{counted(count, 'hour')}, up to hour {outcome.hour}{when}",
+        costs=_costs(model, hours, currency),
+        shown=shown,
+        grid=grid,
+        series=series,
+        areas=len(own.network.areas),
+        most_areas=MOST_AREAS,
+    )
+
+
+def _costs(model: SideBySide, hours: dict[str, pd.DataFrame], currency: str) -> Table:
+    sums = pd.DataFrame({name: table.sum() for name, table in hours.items()}).T
+    bounds = [name for name, own in model.models.items() if own.design.sees_realized_wind]
+    money = [*COSTS, *(charge for charge in CHARGES if sums[charge].abs().max() >= 0.005)]
+    design = design_cells(list(hours), bounds)
+    rows: list[list[str | Design]] = [
+        [design[name], *(number(row[column]) for column in money), number(row["lost_load_mw"], 1)]
+        for name, row in sums.iterrows()
+    ]
+    return Table(["Design", *(f"{column.title()} ({currency})" for column in money), "Lost load (MWh)"], rows)
+
+
+@style.styled
+def _series(model: SideBySide, hours: dict[str, pd.DataFrame], first: int, currency: str) -> Figure:
+    """The running cost above the first design's, and each area's price."""
+    baseline, colours = next(iter(hours)), style.design_colours(hours)
+    areas = model.models[baseline].network.areas[:MOST_AREAS]
+    running = pd.DataFrame({name: table[["total", *CHARGES]].sum(axis=1) for name, table in hours.items()})
+    running = running.cumsum().sub(running[baseline].cumsum() * (len(hours) > 1), axis=0).tail(LAST_HOURS)
+    edges = first + np.append(running.index, running.index[-1] + 1)
+    prices = np.array([model.prices[name][running.index[0] : running.index[-1] + 1] for name in hours])
+    size, unit = style.money_unit(running, currency)
+    figure, axes = style.panels(1 + len(areas), height=1.9 + 1.1 * len(areas), sharex=True)
+    entries = []
+    for name, by_hour in zip(hours, prices, strict=True):
+        look = {"baseline": None, "color": colours[name], "linewidth": 1.4}
+        entries.append((style.short(name), axes[0, 0].stairs(running[name] / size, edges, **look)))
+        for panel, price in zip(axes[1:, 0], by_hour.T, strict=False):
+            panel.stairs(price, edges, **look)
+    above = f" above {style.short(baseline)}" * (len(hours) > 1)
+    axes[0, 0].set_title(f"Running cost{above} ({unit})")
+    for k, (panel, area) in enumerate(zip(axes[1:, 0], areas, strict=True)):
+        scale = ", on a log scale for spikes" * tame_spikes(panel, prices[:, :, k])
+        panel.set_title(f"Day-ahead price in area {style.short(area)} ({currency}/MWh{scale})")
+    for panel in axes.flat:
+        panel.grid(axis="y")
+        style.with_commas(panel.yaxis)
+    axes[-1, 0].set(xlabel="Hour", xlim=(edges[0], max(edges[-1], edges[0] + 12)))
+    axes[-1, 0].xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.legend(figure, entries)
+    return figure
