@@ -1,5 +1,6 @@
 """The Solara page, with Mesa's controls. Each browser tab steps a model of its own."""
 
+from functools import partial
 from typing import Any
 
 import solara
@@ -23,7 +24,8 @@ def Layout(children: Any = ()) -> None:
 @solara.component
 def Page() -> None:
     setup = SERVED[-1]
-    parameters = solara.use_reactive({"setup": setup, "designs": list(setup.chosen)})
+    first: dict[str, Any] = {"setup": setup, "designs": list(setup.chosen)}
+    parameters = solara.use_reactive(first)
     model = solara.use_reactive(solara.use_memo(lambda: SideBySide(**parameters.value), []))
     shown = solara.use_reactive("sequential" if "sequential" in setup.chosen else setup.chosen[0])
     ended, stride = solara.use_reactive(0), solara.use_reactive(1)
@@ -33,6 +35,9 @@ def Page() -> None:
         ended.value += not model.value.running
         parameters.value = parameters.value | changes
         model.value = SideBySide(**parameters.value)
+
+    def slide(key: str, percent: int) -> None:
+        change(**{key: percent / 100})
 
     solara.Title("Tieline dashboard")
     solara.v.Html(tag="h1", children=[setup.case.name])
@@ -51,7 +56,7 @@ def Page() -> None:
                 f"{label}: {percent}%",
                 percent,
                 max=max(most, round(100 * own)),
-                on_value=lambda value, key=key: change(**{key: value / 100}),
+                on_value=partial(slide, key),
                 thumb_label=False,
             )
     # A controller whose model has ended stays disabled, so a new key replaces it.
