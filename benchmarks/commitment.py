@@ -1,14 +1,17 @@
 """Time a day of unit commitment on nodal RTS-GMLC against Egret and PyPSA, all with HiGHS.
 
-It needs `pip install ".[pypsa]" gridx-egret==0.6.2`. docs/rts-gmlc.md gives the method.
+It needs `pip install ".[pypsa]" gridx-egret==0.6.2`. docs/performance.md gives the method.
 """
 
 import argparse
 import logging
+import resource
+import sys
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from statistics import geometric_mean
@@ -86,8 +89,8 @@ def load_by_bus(case: Case) -> pd.DataFrame:
     return pd.DataFrame(case.load.to_numpy() @ weights, case.times, [bus.name for bus in case.network.buses])
 
 
-def tieline_cost(case: Case) -> float:
-    results = run(case, "cooptimized", workers=1)
+def tieline_cost(case: Case, design: str = "cooptimized", **period: Any) -> float:
+    results = run(case, design, workers=1, **period)
     if results.hours["gap"].max() > GAP:
         raise SystemExit("Tieline did not prove the gap")
     return float(results.summary["total"].item())
@@ -210,17 +213,41 @@ def timed(solve: Callable[[Case], float], case: Case) -> tuple[float, float]:
     return time.process_time() - started, cost
 
 
+def stochastic_days(source: Path, days: list[str]) -> None:
+    """The imported zonal case as it is, with 100 scenarios. The peak is that of this whole process."""
+    case = import_case("rts-gmlc", source, zonal=True).case
+    run(case, "stochastic", hours=1)
+    case = case.with_settings({"market.horizon_hours": 24, "solver.gap": GAP})
+    print("| Day | `stochastic`, s | `cooptimized`, s | Ratio |\n|---|---|---|---|")
+    ratios = []
+    for day in days:
+        slow, quick = (
+            timed(partial(tieline_cost, design=design, start=day, hours=24), case)[0]
+            for design in ("stochastic", "cooptimized")
+        )
+        ratios.append(slow / quick)
+        print(f"| {day} | {slow:.1f} | {quick:.1f} | {ratios[-1]:.2f} |", flush=True)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(
+        f"Geometric mean {geometric_mean(ratios):.2f}, for a target of 5; peak {peak / 1e6:,.0f} MB, of 2,000"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rts_gmlc", type=Path, help="the RTS-GMLC repository")
-    parser.add_argument("--days", nargs="+", default=DAYS)
+    parser.add_argument("--days", nargs="+")
+    parser.add_argument("--stochastic", action="store_true", help="time the stochastic design instead")
     parser.add_argument("--peers", nargs="+", choices=TARGETS, default=list(TARGETS))
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
+    if arguments.stochastic:
+        stochastic_days(arguments.rts_gmlc, arguments.days or list(DAYS[1:]))  # January trains the wind model
+        return
     year = import_case("rts-gmlc", arguments.rts_gmlc, storage=False, reserve_series=True).case
-    days = {day: day_of(year, day) for day in arguments.days}
-    first = days[arguments.days[0]].with_settings({"market.horizon_hours": 1})
+    days = {day: day_of(year, day) for day in arguments.days or DAYS}
+    first = next(iter(days.values())).with_settings({"market.horizon_hours": 1})
     run(first, "cooptimized", hours=1)  # so that loading Numba's code is not timed
     print("| Peer | Day | Peer, s | Tieline, s | Ratio | Peer's cost, $ | Tieline's |")
     print("|---" * 7 + "|")

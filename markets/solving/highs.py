@@ -75,6 +75,11 @@ class WarmLP:
             self.highs.changeRowsBounds(rows, self._index, lower[n:], upper[n:])
         self.lower, self.upper, self.solved = lower, upper, False
 
+    def fix(self, column: int, value: float) -> None:
+        self.highs.changeColBounds(column, value, value)
+        self.lower, self.upper, self.solved = self.lower.copy(), self.upper.copy(), False
+        self.lower[column] = self.upper[column] = value
+
     def run(self) -> bool:
         """Solve. False if the program is infeasible."""
         interruptibly(self.highs.run, is_long=self.is_large)

@@ -113,9 +113,10 @@ class Scenario:
         return read_table(path, expected)
 
     def rows(self, name: str, numbers: Collection[str], required: Collection[str] = ()) -> list[Row]:
-        """A table whose first column holds names. Columns that are not among `numbers` are text."""
+        """A table with names under `name`, or first. Columns that are not among `numbers` are text."""
         table = self._table(name, ["name", *numbers, *required])
-        rows = [Row(text, table.place(at)) for at, text in enumerate(table.texts(0))]
+        key = next((n for n, header in enumerate(table.headers) if slug(header) == "name"), 0)
+        rows = [Row(text, table.place(at)) for at, text in enumerate(table.texts(key))]
         for n, header in enumerate(table.headers):
             table.columns[n] = ["" if cell.lower() in EMPTY else cell for cell in table.columns[n]]
             if header in required:
@@ -123,7 +124,7 @@ class Scenario:
                 table.report(n, ((at, "is empty; expected a value") for at in empty))
         for header in required:
             table.find(header)
-        headers = {n: slug(header) for n, header in enumerate(table.headers) if n}
+        headers = {n: slug(header) for n, header in enumerate(table.headers) if n != key}
         numeric = [n for n, header in headers.items() if header in numbers]
         for n, column in zip(numeric, read_numbers(table, numeric), strict=True):
             for row, value in zip(rows, column.values.tolist(), strict=True):
@@ -140,11 +141,17 @@ class Scenario:
         table = self._table(name, ["datetime", *names])
         if len(table.rows) != 1:
             return None
-        columns = read_numbers(table, range(1, len(table.headers)))
+        positions = {slug(header): n for n, header in enumerate(table.headers)}
+        found = {name: positions[slug(name)] for name in names if slug(name) in positions}
+        values = {}
+        for (name, n), read in zip(found.items(), read_numbers(table, list(found.values())), strict=True):
+            if abs(value := float(read.values[0])) <= 1e7:
+                values[name] = value
+            elif not read.refused[0]:
+                table.report(n, [(0, f"found {table.columns[n][0]!r}; expected a number up to 1e7")])
         if table.problems:
             raise InputError(*table.problems)
-        values = {head: float(read.values[0]) for head, read in zip(table.headers[1:], columns, strict=True)}
-        return {header: value for header, value in values.items() if not isnan(value)}
+        return values
 
     def series(self, name: str, names: Collection[str], *, is_price: bool = False) -> pd.DataFrame:
         """Hourly means; a frame with no columns if there is no such file."""

@@ -35,7 +35,7 @@ FILES = {
         "2030-01-01 01:00,-180,30,0\n2030-01-01 01:30,-180,30,0\n"
     ),
     "availability_df.csv": "datetime,wind\n2030-01-01 00:00,0.5\n2030-01-01 01:00,0.2\n",
-    "fuel_prices_df.csv": "fuel,coal,gas,oil,co2\nprice,8,30,50,20\n",
+    "fuel_prices_df.csv": "fuel,Coal,gas,oil,CO2\nprice,8,30,50,20\n",
 }
 COAL, GAS = (8 + 20 * 0.3) / 0.4 + 2, (30 + 20 * 0.2) / 0.5 + 1
 PLAIN = {"commitment": False, "ramps": False, "storage": False}
@@ -126,6 +126,7 @@ def test_elastic_demand_bids_in_steps(folder):
     ("changes", "options", "message"),
     [
         ({}, {"study_case": "with_reserves"}, "no study case 'with_reserves'"),
+        ({"fuel_prices_df": "fuel,coal\nprice,inf\n"}, {}, "row 2, column coal: found 'inf'"),
         ({}, {"timezone": "Mars"}, "expected a time zone"),
         (
             {"powerplant_units": "name,max_power\na,big\n"},
