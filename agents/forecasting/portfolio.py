@@ -8,6 +8,7 @@ sampling, and involves no random draw.
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
@@ -16,14 +17,21 @@ from tieline.networks.network import Floats
 
 FACTOR: Floats = np.linspace(-6.0, 6.0, 81)
 LEVELS: Floats = np.linspace(0.0, 1.0, 12)
+FEW_SOURCES = 12
+"""The sum of more than these is smooth in the factor, so a spline through a few of its values will do."""
 BRACKET = 0.002
 """The search stops when it has the quantile within this share of the interval's width."""
 
 
 class Portfolio:
-    """The sum of sources joined by a Gaussian copula. `spread_mw` is each one's typical uncertainty."""
+    """The sum of sources joined by a Gaussian copula. `spread_mw` is each one's typical uncertainty.
 
-    def __init__(self, correlation: Floats, spread_mw: Floats, reliability: float) -> None:
+    One of many, in a system with hundreds of sources, uses fewer points.
+    """
+
+    def __init__(
+        self, correlation: Floats, spread_mw: Floats, reliability: float, *, is_one_of_many: bool = False
+    ) -> None:
         self._scores = ndtri(np.array([0.5 - reliability / 2, 0.5 + reliability / 2]))
         self._count = count = len(spread_mw)
         self._samples: Floats | None = None
@@ -32,7 +40,9 @@ class Portfolio:
         weight = spread_mw + 1e-6 * (spread_mw.max() or 1.0)
         loading = correlation @ weight / np.sqrt(max(float(weight @ correlation @ weight), 1e-30))
         if loading.min() < 0.05 and correlation.min() < 0:  # No factor raises every source.
-            self._samples = _sobol(count, 2**18) @ square_root(correlation)
+            self._samples = _sobol(count, 2 ** int(np.clip(21 - np.log2(count), 12, 18))) @ square_root(
+                correlation
+            )
             return
         variance, axes = np.linalg.eigh(correlation - np.outer(loading, loading))
         axes = (axes * np.sqrt(np.maximum(variance, 0.0))).T[:0:-1]
@@ -40,12 +50,14 @@ class Portfolio:
             points = np.linspace(-4.5, 4.5, 25)[:, None]
             self._weights = np.exp(-0.5 * points[:, 0] ** 2)
         else:
-            half = _sobol(count - 1, 512 if count <= 20 else 128)
+            half = _sobol(count - 1, 512 if count <= 20 and not is_one_of_many else 128)
             points, self._weights = np.vstack([half, -half]), np.ones(2 * len(half))
         self._weights /= self._weights.sum()
-        cell, share = locate(((points @ axes)[:, None, :] + FACTOR[:, None] * loading).reshape(-1, count))
-        entries = np.hstack([1 - share, share]).ravel(), np.hstack([cell, cell + 1]).ravel()
-        starts = 2 * count * np.arange(len(cell) + 1)
+        factor = FACTOR if count <= FEW_SOURCES else FACTOR[::5]
+        self._spline = None if factor is FACTOR else CubicSpline(factor, np.eye(len(factor)))(FACTOR).T
+        cell, share = locate(((points @ axes)[:, None, :] + factor[:, None] * loading).reshape(-1, count))
+        entries = np.hstack([1 - share, share]).ravel(), np.hstack([cell, cell + 1], dtype=np.int32).ravel()
+        starts = 2 * count * np.arange(len(cell) + 1, dtype=np.int32)
         self._sum = sparse.csr_array((*entries, starts), shape=(len(cell), count * len(SCORES)))
         self._factor = np.tile(FACTOR, len(points))
         self._start = np.searchsorted(FACTOR, self._scores)
@@ -56,7 +68,9 @@ class Portfolio:
             return np.interp(self._scores, SCORES, tables.sum(axis=0))
         if self._samples is not None:
             return np.quantile(look_up(tables, self._samples).sum(axis=1), ndtr(self._scores))
-        lines = (self._sum @ tables.ravel()).reshape(-1, len(FACTOR))
+        lines = (self._sum @ tables.ravel()).reshape(len(self._weights), -1)
+        if self._spline is not None:
+            lines = np.maximum.accumulate(lines @ self._spline, axis=1)
         bottom, top = lines[:, 0], lines[:, -1]
         span = top.max() - bottom.min()
         if span < 1e-9:

@@ -44,7 +44,12 @@ class Uncertainty:
         """The sources in an area, or all of them, and their sum."""
         if (area, reliability) not in self._portfolios:
             group = np.arange(len(self.area)) if area is None else np.flatnonzero(self.area == area)
-            made = Portfolio(self.correlation[np.ix_(group, group)], self.spread_mw[group], reliability)
+            made = Portfolio(
+                self.correlation[np.ix_(group, group)],
+                self.spread_mw[group],
+                reliability,
+                is_one_of_many=len(self.area) > 200,
+            )
             self._portfolios[area, reliability] = group, made
         return self._portfolios[area, reliability]
 
