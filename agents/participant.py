@@ -53,6 +53,11 @@ class Participant(mesa.Agent):
         self.index = self.bus_index = -1
         super().__init__(model)  # The model reads the above as it registers the agent.
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+        if (model := self.__dict__.get("model")) is not None:
+            model.touched.add(self)
+
     @property
     def result(self) -> Result | None:
         """The last hour's, or None in the agent's first."""

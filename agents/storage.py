@@ -4,6 +4,7 @@ from statistics import fmean
 from typing import Any
 
 import mesa
+import numpy as np
 
 from tieline.agents.messages import Gate, Result
 from tieline.agents.participant import Participant
@@ -12,6 +13,14 @@ from tieline.markets.offers import Curve
 
 VALUE_SWING = 0.2
 """A stored MWh is worth this share more to an empty store than to a full one."""
+
+
+def level_after(store: Any, idle_mwh: Any, output_mw: Any) -> Any:
+    """Given the level that an idle hour would leave. What finds no room is spilled."""
+    taken = np.where(
+        output_mw > 0, output_mw / store.discharge_efficiency, output_mw * store.charge_efficiency
+    )
+    return np.minimum(np.maximum(idle_mwh - taken, 0.0), store.energy_mwh)
 
 
 class StorageAgent(Participant):
@@ -73,17 +82,14 @@ class StorageAgent(Participant):
         (charge, _), (discharge, _) = costs.blocks
         return costs.replace(blocks=((charge, bid), (discharge, ask)), minimum_cost=-charge * bid)
 
-    def level_after(self, output_mw: float) -> float:
-        """What it holds after an hour at this output. Inflow that finds no room is spilled."""
-        asset = self.asset
-        taken = (
-            output_mw / asset.discharge_efficiency if output_mw > 0 else output_mw * asset.charge_efficiency
-        )
-        return min(max(self._at_hand_mwh() - taken - self.waste_mwh, 0.0), asset.energy_mwh)
+    def levels(self, output_mw: float) -> tuple[float, float, float]:
+        """What it holds before the hour, after it, and after it if idle and with no limit."""
+        idle = self._at_hand_mwh() - self.waste_mwh
+        return self.stored_mwh, float(level_after(self.asset, idle, output_mw)), idle
 
     def _at_hand_mwh(self) -> float:
         return self.stored_mwh * (1 - self.asset.loss_per_hour) + self.now("inflow_mw")
 
     def hear(self, result: Result) -> None:
-        self.stored_mwh = self.level_after(result.output_mw)
+        self.stored_mwh = self.levels(result.output_mw)[1]
         self._prices = [*self._prices[-23:], result.day_ahead_price]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite, isnan
 from typing import Any
 
 import mesa
@@ -90,13 +91,17 @@ class Policy:
     def requirement_mw(self, tso: "TSOAgent", outlook: Outlook, area: str | None) -> ArrayLike:
         """Up and down reserve for an area, or for the system if that is None."""
         fixed = outlook.fixed_mw(area)
-        gaps = np.isnan(fixed)
-        return np.where(gaps, outlook.error_mw(area), fixed) if gaps.any() else fixed
+        gaps = list(map(isnan, fixed.tolist()))
+        if not any(gaps):
+            return fixed
+        return outlook.error_mw(area) if all(gaps) else np.where(gaps, outlook.error_mw(area), fixed)
 
     def reserve_share(self, tso: "TSOAgent", outlook: Outlook) -> ArrayLike:
         """X by line, or by line and direction."""
-        forward, backward = np.broadcast_arrays(tso.reserve_share, tso.reverse_reserve_share)
-        return np.array([forward, np.where(np.isnan(backward), forward, backward)]).T
+        forward, backward = tso.reserve_share, tso.reverse_reserve_share
+        if all(map(isnan, backward.tolist())):
+            return forward
+        return np.column_stack(np.broadcast_arrays(forward, np.where(np.isnan(backward), forward, backward)))
 
     def learn(self, tso: "TSOAgent", result: SystemResult) -> None:
         """Called once an hour, after settlement."""
@@ -163,7 +168,7 @@ class Statement:
         try:
             values = np.empty(size)
             values[:] = given
-            if np.isfinite(values).all():
+            if isfinite(sum(values.ravel().tolist())):
                 return read_only(values)
         except (TypeError, ValueError):
             pass

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, count, pairwise
 from math import inf, isfinite
-from operator import is_
+from operator import is_, is_not
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -178,7 +178,9 @@ class Offers:
 
     def updated(self, items: Sequence[Offer]) -> "Offers":
         """The book of these offers. Only those that are other objects than before are read."""
-        changed = [i for i, (old, new) in enumerate(zip(self.items, items, strict=True)) if old is not new]
+        if len(items) != len(self.items):
+            raise OfferError(f"found {len(items)} offers; expected one for each of {len(self.items)} units")
+        changed = list(compress(count(), map(is_not, self.items, items)))
         if not changed:
             return self
         widths, has_reserve = self.layout.widths, self.layout.has_reserve

@@ -168,6 +168,6 @@ def stacked(values: Sequence[Any], *, spread: bool = False) -> Any:
         return kind(
             **{f.name: stacked(list(map(attrgetter(f.name), values)), spread=spread) for f in fields(first)}
         )
-    if not all(isinstance(value, np.ndarray) for value in values):
+    if set(map(type, values)) != {np.ndarray}:
         return None
     return np.array(values)[:, None] if spread else np.array(values)

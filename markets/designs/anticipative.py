@@ -1,68 +1,158 @@
 """X and the area requirements, chosen together. The idea is from Delikaraoglou and Pinson (2019)."""
 
-import numpy as np
+from itertools import cycle, islice
 
-from tieline.markets import Design, Market, Offers, Schedule
+import numpy as np
+from scipy.stats import qmc
+
+from tieline.markets import Design, Market, Offers, Reserves, Schedule
 from tieline.markets.designs.search import Search, score
 from tieline.markets.designs.sequential import clear_in_sequence
 from tieline.markets.designs.stochastic import energy_reserve_and_scenarios
 
-SMALL_SHARES, LARGE_SHARES = (0.0, 0.1, 0.2), (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+SHARES = (0.0, 0.3, 0.6, 0.9, 0.1, 0.45, 0.75, 1.0, 0.2)
+MOST_NUMBERS = 12
+"""With more numbers to choose, the count of trials grows no further."""
+LATER_HOURS = 0.05
+"""The share of the trials for an hour that can start from the answer of the hour before."""
 
 
 class SequentialAnticipative(Design):
     """Sequential, with X and the area requirements chosen each hour by anticipating the markets.
 
-    A search clears the unchanged markets about `trials` times for each number that it chooses. It
-    does not prove optimality. It may buy less reserve than the reliability rule asks: no requirement
-    goes below `floor_share` of the rule's, nor below `floor_mw`.
+    A search clears the unchanged markets about `trials` times for each number that it chooses, and far fewer
+    once it can start from the last hour's answer. It does not prove optimality. It may buy less reserve than
+    the reliability rule asks: no requirement goes below `floor_share` of the rule's, nor below `floor_mw`.
     """
 
     name = "sequential-anticipative"
 
-    def __init__(self, *, floor_share: float = 0.0, floor_mw: float = 0.0, trials: int = 72) -> None:
+    def __init__(self, *, floor_share: float = 0.0, floor_mw: float = 0.0, trials: int = 200) -> None:
         if not (0 <= floor_share < np.inf and 0 <= floor_mw < np.inf):
             raise ValueError(f"expected floors of 0 or more; found {floor_share} and {floor_mw}")
         if not (isinstance(trials, int) and 1 <= trials <= 100_000):
             raise ValueError(f"trials: found {trials!r}; expected a whole number from 1 to 100,000")
         self.floor_share, self.floor_mw, self.trials = floor_share, floor_mw, trials
+        self._answers: list[tuple[list[float], list[float]]] = []
+        """Those of the last day, each with the reserve that the stochastic design would have held."""
 
     def clear(self, market: Market) -> Schedule:
-        offers, rule, ties = market.open_gate(reserve=True), market.area_requirement_mw, market.network.is_tie
-        floor = np.maximum(self.floor_share * rule, self.floor_mw)
-        span = np.full(
-            rule.shape, max(offers.reserve_up_mw.sum(), offers.reserve_down_mw.sum(), rule.max(), 1.0)
+        offers, alone, rule = market.open_gate(reserve=True), market.alone(), market.area_requirement_mw
+        space = _Holdings(alone, offers, np.maximum(self.floor_share * rule, self.floor_mw))
+        usual = {"share": market.reserve_shares, "area_requirement_mw": np.maximum(rule, space.floor)}
+        by_rule = clear_in_sequence(alone, offers, trial=True, **usual)
+        ideal = space.point(0.0, alone.solve(energy_reserve_and_scenarios, offers).reserves())
+        starts = [ideal, space.point(market.reserve_share[market.network.is_tie], by_rule.reserves)]
+        search = Search(
+            lambda at: score(alone, clear_in_sequence(alone, offers, trial=True, **space.choice(at))), ideal
         )
-        count = int(ties.sum())
+        moves, trials = (
+            space.moves(max(*space.held(ideal).ravel(), rule.max())),
+            self.trials * min(len(ideal), MOST_NUMBERS),
+        )
+        if self._answers:
+            self._follow(search, space, starts, moves, trials, market.hour)
+        else:
+            _explore(search, space, starts, moves, trials)
+        self._answers = [*self._answers[-23:], (search.best.tolist(), ideal.tolist())]
+        choice = space.choice(search.best) if search.least < score(alone, by_rule) else usual
+        return clear_in_sequence(market, offers, **choice)
 
-        def point(share: float | np.ndarray, required: np.ndarray) -> np.ndarray:
-            return np.append(np.broadcast_to(share, count), np.clip((required - floor) / span, 0, 1))
-
-        def clear(at: np.ndarray, *, trial: bool) -> Schedule:
-            share, required = np.zeros(len(ties)), floor + span * at[count:].reshape(rule.shape)
-            share[ties] = at[:count]
-            return clear_in_sequence(
-                market.alone() if trial else market, offers, share, trial=trial, area_requirement_mw=required
-            )
-
-        def cost(at: np.ndarray) -> float:
-            return score(market, clear(at, trial=True))
-
-        search = Search(cost, point(0.0, rule))
-        search.cost(point(market.reserve_share[ties], rule))
-        ideal = _held_by_area(market.alone(), offers)
-        size = np.append(np.full(count, 0.2), 0.1 * max(ideal.max(), rule.max(), 1.0) / span)
-        budget = self.trials * len(size) // 4
-        for shares in (SMALL_SHARES, LARGE_SHARES):  # Each often has a valley of its own.
-            starts = [point(share, required) for required in (ideal, rule) for share in shares]
-            search.descend(min(starts, key=search.cost), size, budget)
-        search.descend(search.best, size, budget)
-        search.descend(search.best, size / 4, budget)
-        return clear(search.best, trial=False)
+    def _follow(
+        self,
+        search: Search,
+        space: "_Holdings",
+        starts: list[np.ndarray],
+        moves: np.ndarray,
+        trials: int,
+        hour: int,
+    ) -> None:
+        """From the answers of the last hour and of the likest ones, moved as the ideal holdings have."""
+        answers, ideals = np.array(self._answers).transpose(1, 0, 2)
+        likest = [-1, *np.abs(ideals - starts[0]).sum(axis=1).argsort(kind="stable")[:4]]
+        fresh = [
+            space.with_share(starts[0], share)
+            for share in islice(cycle(SHARES), 3 * hour % 9, 3 * hour % 9 + 3)
+        ]
+        start = min(
+            [*answers[likest], *(answers + starts[0] - ideals)[likest], *starts, *fresh], key=search.cost
+        )
+        search.descend(start, moves, int(LATER_HOURS * trials), size=0.3)
 
 
-def _held_by_area(market: Market, offers: Offers) -> np.ndarray:
-    """The reserve that the stochastic design would hold, by area and direction."""
-    reserves = market.solve(energy_reserve_and_scenarios, offers).reserves()
-    in_area = market.network.in_area[offers.fleet.bus]
-    return np.column_stack([reserves.up_mw @ in_area, reserves.down_mw @ in_area])
+def _explore(
+    search: Search, space: "_Holdings", starts: list[np.ndarray], moves: np.ndarray, trials: int
+) -> None:
+    """The cost has several valleys. Go a little way into those of the best starts, then on from the best."""
+    reach = np.minimum(np.maximum(*starts) * 1.5 + np.abs(moves).max(axis=0) * 3, 1.0)
+    spread = qmc.Halton(len(reach), scramble=False).random(trials // 8) * space.with_share(reach, 1.0)
+    groups = [
+        [space.with_share(start, share) for start in starts for share in SHARES[k::4]] for k in range(4)
+    ]
+    firsts = [min(group, key=search.cost) for group in groups] + sorted(spread, key=search.cost)[:3]
+    ends = sorted((search.descend(start, moves, trials // 14) for start in firsts), key=search.cost)
+    for start, size in ((ends[1], 0.5), (ends[0], 0.5), (None, 2.0), (None, 0.2)):
+        search.descend(search.best if start is None else start, moves, trials // 11, size)
+
+
+class _Holdings:
+    """Points of the unit cube: X by tie-line, then the reserve that each area is to hold, up and down.
+
+    The cost is far simpler in these than in the requirements, since X then changes only the energy auction.
+    """
+
+    def __init__(self, market: Market, offers: Offers, floor: np.ndarray) -> None:
+        network, self._market, self.floor = market.network, market, floor
+        self._ties, self._in_area = np.flatnonzero(network.is_tie), network.in_area[offers.fleet.bus]
+        sizes, prices = (
+            (offers.reserve_up_mw, offers.reserve_down_mw),
+            (offers.reserve_up_price, offers.reserve_down_price),
+        )
+        self._span = max(*(np.array(sizes) @ self._in_area).ravel(), 1.0)
+        self._merit_orders = {}
+        for area, way in np.ndindex(floor.shape):
+            units = np.flatnonzero(sizes[way] * self._in_area[:, area])
+            units = units[prices[way][units].argsort(kind="stable")]
+            self._merit_orders[area, way] = sizes[way][units].cumsum(), np.append(prices[way][units], np.inf)
+
+    def point(self, share: float | np.ndarray, reserves: Reserves) -> np.ndarray:
+        held = np.column_stack([reserves.up_mw @ self._in_area, reserves.down_mw @ self._in_area])
+        return np.append(np.broadcast_to(share, len(self._ties)), held / self._span)
+
+    def with_share(self, at: np.ndarray, share: float) -> np.ndarray:
+        return np.append(np.full(len(self._ties), share), at[len(self._ties) :])
+
+    def held(self, at: np.ndarray) -> np.ndarray:
+        return self._span * at[len(self._ties) :].reshape(self.floor.shape)
+
+    def choice(self, at: np.ndarray) -> dict[str, np.ndarray]:
+        """The X and requirements under which the reserve auction buys those holdings, as far as any do.
+
+        It sends reserve from the cheaper end of each line until the line's share is full.
+        """
+        network, required, price = self._market.network, self.held(at), {}
+        for key, (steps, prices) in self._merit_orders.items():
+            required[key] = min(required[key], steps[-1] if len(steps) else 0.0)
+            price[key] = prices[steps.searchsorted(required[key] - 1e-9)]
+        share, own = np.zeros(len(network.lines)), required.copy()
+        share[self._ties] = at[: len(self._ties)]
+        for line, ends in zip(self._ties.tolist(), network.tie_areas.tolist(), strict=True):
+            for way in (0, 1):
+                turned = price[ends[0], way] > price[ends[1], way]
+                exporter, importer = ends[::-1] if turned else ends
+                room = share[line] * self._market.capacity_mw[line, int(turned) ^ way]
+                sent = min(room, own[exporter, way]) * (price[exporter, way] < price[importer, way])
+                own[exporter, way] -= sent
+                required[exporter, way] -= sent
+                required[importer, way] += sent
+        return {"share": share, "area_requirement_mw": np.maximum(required, self.floor)}
+
+    def moves(self, typical_mw: float) -> np.ndarray:
+        """Each number alone, and reserve from one area to its neighbour."""
+        axes = np.eye(len(self._ties) + self.floor.size)
+        held = (
+            axes[len(self._ties) :].reshape(*self.floor.shape, -1) * 0.15 * max(typical_mw, 1.0) / self._span
+        )
+        pairs = sorted(set(map(tuple, np.sort(self._market.network.tie_areas).tolist())))
+        swaps = [held[first, way] - held[second, way] for first, second in pairs for way in (0, 1)]
+        return np.array([*held.reshape(self.floor.size, -1), *(0.15 * axes[: len(self._ties)]), *swaps])

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from math import remainder
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize_scalar
 from scipy.stats import qmc
 
 from tieline.markets import Expectation, Market, Schedule
@@ -20,6 +20,7 @@ VALLEYS = 3
 PASSES = 3
 WORTHWHILE = 1e-7
 """A point must be cheaper by this share to replace the best."""
+SMALLEST_STEP = 0.004
 EQUAL = 1e-11
 
 
@@ -91,14 +92,36 @@ class Search:
             if unmoved == len(axes):
                 return
 
-    def descend(self, start: np.ndarray, size: np.ndarray, evaluations: int) -> None:
-        """Nelder-Mead from a simplex with edges of this size, which follows valleys across the axes."""
-        edges = np.diag(np.where(start + size <= 1, size, -size))
-        options = {"initial_simplex": [start, *(start + edges)], "maxfev": evaluations, "adaptive": True}
-        minimize(
-            self.cost,
-            start,
-            method="Nelder-Mead",
-            bounds=[(0, 1)] * len(start),
-            options=options | {"xatol": 1e-4, "fatol": 1e-6 * _size(self.least)},
-        )
+    def descend(self, start: np.ndarray, moves: np.ndarray, trials: int, size: float = 1.0) -> np.ndarray:
+        """The best point that about so many trials reach, along the `moves` and along what has worked.
+
+        A step doubles while it gains. When neither way gains, the kink between them is tried, and it shrinks.
+        """
+        here, steps, limit = start.clip(0.0, 1.0), np.full(len(moves), size), len(self.tried) + trials
+        while len(self.tried) < limit and np.abs(steps).max() > SMALLEST_STEP:
+            before = here
+            for k in np.flatnonzero(np.abs(steps) > max(SMALLEST_STEP, np.abs(steps).max() / 30)):
+                if len(self.tried) < limit:
+                    here, factor = self._along(here, steps[k] * moves[k])
+                    steps[k] *= factor
+            if np.count_nonzero(here - before) > 1:
+                here, _ = self._along(here, here - before, both_ways=False)
+        return here
+
+    def _along(
+        self, here: np.ndarray, step: np.ndarray, *, both_ways: bool = True
+    ) -> tuple[np.ndarray, float]:
+        """The best point found on this line, and what to multiply the step by."""
+        now = self.cost(here)
+        enough, rises = now - WORTHWHILE * _size(now), []
+        for sign in (1.0, -1.0)[: 1 + both_ways]:
+            if (found := self.cost(here + sign * step)) < enough:
+                while (further := self.cost(here + 2 * sign * step)) < found - WORTHWHILE * _size(now):
+                    sign, found = 2 * sign, further
+                return (here + sign * step).clip(0.0, 1.0), sign
+            rises.append(found - now)
+        if both_ways and 0 < 2 * min(rises) < max(rises):
+            kink = 0.5 * (rises[1] - rises[0]) / max(rises)
+            if self.cost(here + kink * step) < enough:
+                return (here + kink * step).clip(0.0, 1.0), 0.5 * kink
+        return here, 1 / 3

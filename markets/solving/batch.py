@@ -6,12 +6,14 @@ once they have been broken.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from tieline.markets.solving.compiler import Compiled, Numbers
+from tieline.markets.solving.dual_simplex import FAILED, SOLVED, DualSimplex
 from tieline.markets.solving.highs import WarmLP
 from tieline.markets.solving.interrupts import interruptibly
 from tieline.markets.solving.model import Model
@@ -71,7 +73,7 @@ class Batch:
             rows -= through @ self._on_free
         self._watched = np.concatenate([self._watched, places])
         self._rows, self._through = np.vstack([self._rows, rows]), np.vstack([self._through, through])
-        self._columns = np.ascontiguousarray(np.vstack([self._rows.T, -np.eye(len(self._rows))]))
+        self._simplex = DualSimplex(np.where(np.abs(self._rows) > 1e-13, self._rows, 0.0))
         self._bounded = np.concatenate([self._free, self._watched])
 
     def solve(self, numbers: Numbers) -> Solved:
@@ -132,15 +134,9 @@ class Batch:
         return solved
 
     def _solve_watched(self, cost: Floats, lower: Floats, upper: Floats) -> Solved:
-        from tieline.markets.solving import dual_simplex  # Numba takes half a second to start.
-
         n, free, count = self._n, len(self._free), lower.shape[1]
-        low, high, own_cost = (
-            lower[self._bounded],
-            upper[self._bounded],
-            np.zeros((len(self._bounded), count)),
-        )
-        own_cost[:free] = cost[self._free]
+        low, high = lower.take(self._bounded, axis=0), upper.take(self._bounded, axis=0)
+        own_cost = cost.take(self._free, axis=0)
         if len(self.compiled.one_way):
             own_cost[np.searchsorted(self._free, self.compiled.one_way)] += NUDGE
         if len(self._derived):
@@ -148,10 +144,9 @@ class Batch:
             shift = self._through @ sides
             low[free:] -= shift
             high[free:] -= shift
-        arrays = self._columns, own_cost, np.ascontiguousarray(low), np.ascontiguousarray(high)
-        is_long = self._columns.size * count > LONG_SOLVE
-        x, duals, status = interruptibly(lambda: dual_simplex.solve_all(*arrays), is_long=is_long)
-        solved = Solved(x[:free], duals, status == dual_simplex.SOLVED)
+        is_long = self._rows.size * count > LONG_SOLVE
+        x, duals, status = interruptibly(partial(self._simplex.solve, own_cost, low, high), is_long=is_long)
+        solved = Solved(x[:free], duals, status == SOLVED)
         if len(self._derived):
             x = np.where(solved.feasible, solved.values, 0.0)
             solved.values, solved.duals = np.empty((n, count)), np.empty((self.matrix.shape[0], count))
@@ -159,7 +154,7 @@ class Batch:
             solved.values[self._derived] = self._factors.solve(sides - self._on_free @ x)
             solved.duals[self._kept] = duals[: len(self._kept)]
             solved.duals[self._defining] = -self._through.T @ duals
-        for k in np.flatnonzero(status == dual_simplex.FAILED):
+        for k in np.flatnonzero(status == FAILED):
             lp = WarmLP(self.matrix, *(np.ascontiguousarray(array[:, k]) for array in (cost, lower, upper)))
             solved.feasible[k] = lp.run()
             if solved.feasible[k]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,10 @@ class Compiled:
         self._position = {id(param): k for k, param in enumerate(self.params, start=1)}
         ends = accumulate((len(item.param) for item in self.inputs.values()), initial=1)
         self.spans = {name: slice(*span) for name, span in zip(self.inputs, pairwise(ends), strict=True)}
-        self._readers = [(self.spans[name], item.read, item.name) for name, item in self.inputs.items()]
+        self._readers = [
+            (self.spans[name], item.read, item.name, len(item.shape) < 2)
+            for name, item in self.inputs.items()
+        ]
         self.variables, self.columns = _enumerate(model, pyo.Var)
         self.constraints, self.rows = _enumerate(model, pyo.Constraint)
         self._column_of = {id(variable): j for j, variable in enumerate(self.variables)}
@@ -65,6 +69,7 @@ class Compiled:
         lower = [-np.inf if low is None else low for low, _ in bounds + row_bounds]
         upper = [np.inf if high is None else high for _, high in bounds + row_bounds]
         self.table, self._nonlinear = self._tabulate([*costs, *lower, *upper, *entries, offset])
+        self._rows = np.repeat(np.arange(self.table.shape[0]), np.diff(self.table.indptr))
 
     def _terms(self, expression: Any, where: str) -> tuple[Any, list[tuple[int, Any]]]:
         form = generate_standard_repn(expression, compute_values=False, quadratic=False)
@@ -148,14 +153,14 @@ class Compiled:
         """One solve's inputs, in a row that starts with the constant 1."""
         inputs = np.empty(len(self.params) + 1)
         inputs[0] = 1.0
-        for span, read, name in self._readers:
+        for span, read, name, is_flat in self._readers:
             value = read(data)
             try:
-                inputs[span] = value if type(value) is float else np.asarray(value).ravel()
+                inputs[span] = value if is_flat else np.asarray(value).ravel()
             except ValueError:
                 raise MarketError(f"input {name!r} changed its size to {np.shape(value)}") from None
-        if (gaps := np.isnan(inputs)).any():
-            name = next(name for span, _, name in self._readers if gaps[span].any())
+        if isnan(inputs @ inputs) and (gaps := np.isnan(inputs)).any():
+            name = next(name for span, _, name, _ in self._readers if gaps[span].any())
             raise MarketError(f"input {name!r} of {self.model.name} holds NaN")
         return inputs
 
@@ -170,7 +175,12 @@ class Compiled:
         return inputs.reshape(len(inputs), -1)
 
     def numbers(self, inputs: Floats) -> Numbers:
-        values = self.table @ inputs
+        if inputs.ndim == 1:  # The same product, without SciPy's overhead.
+            values = np.bincount(
+                self._rows, self.table.data * inputs.take(self.table.indices), self.table.shape[0]
+            )
+        else:
+            values = self.table @ inputs
         if self._nonlinear:
             self.set_params(inputs)
             for k, expression in self._nonlinear:

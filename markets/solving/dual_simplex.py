@@ -1,17 +1,18 @@
-"""The dual simplex method on many small, dense programs that share a matrix, compiled by Numba.
+"""The dual simplex method for programs with few rows that share a matrix, compiled by Numba.
 
-Each program is `min cost·x` with `x @ columns = 0` and bounds on `x`. The last columns are minus the
-identity: the rows' slacks. A program starts from the basis of the one before it, and the long-step
-ratio test is a walk along the merit order, so most take a step or two: about a microsecond, where one
-call of HiGHS takes fifty. The code is plain loops over arrays made outside it, which compile quickest.
+Each program is `min cost·x` with bounds on `x` and on `matrix @ x`. It starts from the basis of the one
+before it, and the long-step ratio test is a walk along the merit order, so most take a step or two: a few
+microseconds, where a call of HiGHS takes a hundred. An optimum is confirmed with fresh sums, and any other
+outcome is left to the caller. The code is plain loops over arrays made outside it, which compile quickest.
 """
 
 from collections.abc import Callable
+from functools import cache
 from math import inf
 from typing import Any
 
-import numba
 import numpy as np
+from scipy import sparse
 
 from tieline.networks.network import Floats, Indices
 
@@ -21,20 +22,55 @@ SMALLEST_PIVOT = 1e-8
 ZERO_DUAL = 1e-11
 
 
-def solve_all(columns: Floats, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Indices]:
-    """Values by column and program, duals by row and program, and each program's status."""
-    (n, rows), count = columns.shape, lower.shape[1]
-    values, duals, status = np.empty((n, count)), np.empty((rows, count)), np.empty(count, np.intp)
-    work = np.zeros((7, n)), np.zeros((3, rows)), np.zeros((rows, rows)), np.zeros((3, n), np.intp)
-    _solve_all(columns, cost, lower, upper, values, duals, status, *work)
-    return values, duals, status
+class DualSimplex:
+    """Positions are the columns, then the rows."""
+
+    def __init__(self, matrix: Any) -> None:
+        rows = matrix.shape[0]
+        own = sparse.hstack([sparse.csc_array(matrix), -sparse.eye_array(rows)], format="csc")
+        self._matrix = own.indptr.astype(np.intp), own.indices.astype(np.intp), own.data
+        self._rows, self._is_cold = rows, True
+        self._work: Any = None
+
+    def _new_work(self) -> tuple[np.ndarray, ...]:
+        size, rows = len(self._matrix[0]) - 1, self._rows
+        return np.zeros((7, size)), np.zeros((3, rows)), np.zeros((rows, rows)), np.zeros((3, size), np.intp)
+
+    def solve(self, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Indices]:
+        """The values, the rows' duals and the status. Arrays have a last axis by program, in C order."""
+        values, duals = np.empty(lower.shape), np.empty((self._rows, lower.shape[1]))
+        status = np.empty(lower.shape[1], np.intp)
+        work, self._work = self._work, None  # After Ctrl-C, a thread may still be using them.
+        is_cold, work = work is None or self._is_cold, work or self._new_work()
+        _kernel()(*self._matrix, cost, lower, upper, values, duals, status, *work, is_cold)
+        self._work = work
+        self._is_cold = status.item(-1) == FAILED
+        return values, duals, status
+
+    def tied(self, noise: float) -> Indices:
+        """The positions outside the last basis that can move at no cost."""
+        by_position = self._work[0]
+        return ((np.abs(by_position[REDUCED]) <= noise) & (by_position[SIDE] != 0)).nonzero()[0]
+
+    def directions(self, tied: Indices) -> Floats:
+        """The edge along which each of them moves, one a column."""
+        (starts, rows, entries), (*_, inverse, index) = self._matrix, self._work
+        directions = np.zeros((len(starts) - 1, len(tied)))
+        for k, j in enumerate(tied.tolist()):
+            own = slice(starts[j], starts[j + 1])
+            directions[index[BASIS, : len(inverse)], k] = -inverse[:, rows[own]] @ entries[own]
+            directions[j, k] = 1.0
+        return directions
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
+@cache
+def _kernel() -> Callable[..., None]:
+    import numba  # It takes half a second to start.
+
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(_solve_all)
     except RuntimeError:  # There is no folder in which to cache it.
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, error_model="numpy")(_solve_all)
 
 
 # The rows of the work arrays. SIDE is 1 at the lower bound, -1 at the upper, and 0 if basic or fixed.
@@ -43,9 +79,10 @@ DUAL, RESIDUAL, ENTERING = range(3)
 BASIS, IS_BASIC, CANDIDATE = range(3)
 
 
-@_compiled
 def _solve_all(
-    columns: Any,
+    starts: Any,
+    row_of: Any,
+    entry_of: Any,
     cost: Any,
     lower: Any,
     upper: Any,
@@ -56,9 +93,9 @@ def _solve_all(
     w: Any,
     inverse: Any,
     index: Any,
+    cold: bool,
 ) -> None:
-    n, rows = columns.shape
-    s, cold = 0, True
+    n, rows, s = len(starts) - 1, len(inverse), 0
     while s < lower.shape[1]:
         if cold:
             for j in range(n):
@@ -67,26 +104,30 @@ def _solve_all(
                 index[BASIS, i] = n - rows + i
                 for k in range(rows):
                     inverse[i, k] = -1.0 if i == k else 0.0
+        outcome, steps, stepped = SOLVED, 0, True
         for j in range(n):
             v[X, j], v[LOW, j], v[HIGH, j], v[SIDE, j] = 0.0, lower[j, s], upper[j, s], 0.0
+            if v[LOW, j] > v[HIGH, j] + FEASIBLE:
+                outcome = INFEASIBLE
 
         # Price the basis and put every other variable at the bound that its reduced cost asks for.
         # After any steps this is done again, which confirms the optimum with fresh sums.
-        outcome, steps, stepped = SOLVED, 0, True
         while stepped and outcome == SOLVED:
             stepped = False
             for k in range(rows):
                 w[DUAL, k] = w[RESIDUAL, k] = 0.0
             for i in range(rows):
-                price = cost[index[BASIS, i], s]
-                for k in range(rows):
-                    w[DUAL, k] += price * inverse[i, k]
+                j = index[BASIS, i]
+                price = cost[j, s] if j < n - rows else 0.0
+                if price != 0.0:
+                    for k in range(rows):
+                        w[DUAL, k] += price * inverse[i, k]
             for j in range(n):
                 if index[IS_BASIC, j] or v[LOW, j] < v[HIGH, j]:
-                    reduced = cost[j, s]
-                    for k in range(rows):
-                        reduced -= w[DUAL, k] * columns[j, k]
-                    noise = ZERO_DUAL * (1.0 + abs(cost[j, s]))
+                    reduced = cost[j, s] if j < n - rows else 0.0
+                    noise = ZERO_DUAL * (1.0 + abs(reduced))
+                    for e in range(starts[j], starts[j + 1]):
+                        reduced -= w[DUAL, row_of[e]] * entry_of[e]
                     if index[IS_BASIC, j]:
                         if not abs(reduced) < 1e3 * noise:
                             outcome = FAILED
@@ -102,21 +143,26 @@ def _solve_all(
                 else:
                     v[X, j] = v[LOW, j]
                 if v[X, j] != 0.0:
-                    for k in range(rows):
-                        w[RESIDUAL, k] += columns[j, k] * v[X, j]
+                    for e in range(starts[j], starts[j + 1]):
+                        w[RESIDUAL, row_of[e]] += entry_of[e] * v[X, j]
 
             while outcome == SOLVED:
                 # The basic variables take up the residual. The one furthest outside its bounds leaves.
+                for k in range(rows):
+                    if w[RESIDUAL, k] != 0.0:
+                        for i in range(rows):
+                            v[X, index[BASIS, i]] -= inverse[i, k] * w[RESIDUAL, k]
+                        w[RESIDUAL, k] = 0.0
                 row, worst, excess = -1, 0.0, 0.0
                 for i in range(rows):
-                    j, change, norm = index[BASIS, i], 0.0, 0.0
-                    for k in range(rows):
-                        change += inverse[i, k] * w[RESIDUAL, k]
-                        norm += inverse[i, k] * inverse[i, k]
-                    x = v[X, j] = v[X, j] - change
+                    j, norm = index[BASIS, i], 0.0
+                    x = v[X, j]
                     over = x - v[HIGH, j] if x > v[HIGH, j] else (x - v[LOW, j] if x < v[LOW, j] else 0.0)
-                    if abs(over) > FEASIBLE and over * over > worst * norm:
-                        row, worst, excess = i, over * over / norm, over
+                    if abs(over) > FEASIBLE:
+                        for k in range(rows):
+                            norm += inverse[i, k] * inverse[i, k]
+                        if over * over > worst * norm:
+                            row, worst, excess = i, over * over / norm, over
                 if row < 0:
                     break
                 stepped, steps = True, steps + 1
@@ -127,8 +173,8 @@ def _solve_all(
                 for j in range(n):
                     if v[SIDE, j] != 0.0:
                         alpha = 0.0
-                        for k in range(rows):
-                            alpha += inverse[row, k] * columns[j, k]
+                        for e in range(starts[j], starts[j + 1]):
+                            alpha += inverse[row, row_of[e]] * entry_of[e]
                         v[ALPHA, j] = alpha
                         if alpha * v[SIDE, j] * sign > SMALLEST_PIVOT:
                             v[RATIO, j] = abs(v[REDUCED, j] / alpha)
@@ -136,8 +182,6 @@ def _solve_all(
                             candidates += 1
 
                 # Cheapest first, variables cross to their other bound until one can cover what is left.
-                for k in range(rows):
-                    w[RESIDUAL, k] = 0.0
                 entering, left = -1, abs(excess)
                 while entering < 0 and candidates > 0:
                     best, j = 0, index[CANDIDATE, 0]
@@ -153,8 +197,8 @@ def _solve_all(
                     if left <= 0.5 * FEASIBLE:
                         entering = j
                     else:
-                        for k in range(rows):
-                            w[RESIDUAL, k] += columns[j, k] * v[SIDE, j] * width
+                        for e in range(starts[j], starts[j + 1]):
+                            w[RESIDUAL, row_of[e]] += entry_of[e] * v[SIDE, j] * width
                         v[X, j] = v[HIGH, j] if v[SIDE, j] > 0.0 else v[LOW, j]
                         v[SIDE, j] = -v[SIDE, j]
                 if entering < 0:
@@ -170,11 +214,12 @@ def _solve_all(
                 v[REDUCED, leaving], v[SIDE, entering] = -step, 0.0
                 v[SIDE, leaving] = -sign if v[LOW, leaving] < v[HIGH, leaving] else 0.0
                 index[BASIS, row], index[IS_BASIC, entering], index[IS_BASIC, leaving] = entering, 1, 0
+                for e in range(starts[leaving], starts[leaving + 1]):
+                    w[RESIDUAL, row_of[e]] -= entry_of[e] * excess
                 for i in range(rows):
-                    w[RESIDUAL, i] -= columns[leaving, i] * excess
                     entry = 0.0
-                    for k in range(rows):
-                        entry += inverse[i, k] * columns[entering, k]
+                    for e in range(starts[entering], starts[entering + 1]):
+                        entry += inverse[i, row_of[e]] * entry_of[e]
                     w[ENTERING, i] = entry
                 for k in range(rows):
                     inverse[row, k] /= pivot
@@ -183,12 +228,16 @@ def _solve_all(
                         for k in range(rows):
                             inverse[i, k] -= w[ENTERING, i] * inverse[row, k]
 
+        for j in range(n):
+            values[j, s] = v[X, j]
+            for e in range(starts[j], starts[j + 1] if v[X, j] != 0.0 else 0):
+                w[RESIDUAL, row_of[e]] += entry_of[e] * v[X, j]
+        for k in range(rows):
+            duals[k, s] = w[DUAL, k]
+            if outcome == SOLVED and not abs(w[RESIDUAL, k]) < FEASIBLE:
+                outcome = FAILED
         if outcome == FAILED and not cold:  # The inherited basis is worn, or does not suit these bounds.
             cold = True
             continue
-        for j in range(n):
-            values[j, s] = v[X, j]
-        for k in range(rows):
-            duals[k, s] = w[DUAL, k]
         status[s], cold = outcome, outcome == FAILED
         s += 1

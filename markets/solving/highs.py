@@ -31,7 +31,7 @@ class WarmLP:
         self.cost, self.lower, self.upper = cost, lower, upper
         self.value = self.dual = np.zeros(0)
         self.is_large = n > LARGE_COLUMNS
-        self._index = np.arange(len(lower), dtype=np.int32)
+        self._index = np.arange(n, dtype=np.int32)
         self.highs = self._new()
         self.highs.addVars(n, lower[:n], upper[:n])
         self.highs.changeColsCost(n, self._index, cost)
@@ -56,7 +56,6 @@ class WarmLP:
         row, column = (np.abs(rows) > 1e-11).nonzero()
         self._add(row.searchsorted(np.arange(len(rows))), columns[column], rows[row, column], lower, upper)
         self.lower, self.upper = np.concatenate([self.lower, lower]), np.concatenate([self.upper, upper])
-        self._index = np.arange(len(self.lower), dtype=np.int32)
 
     def delete_rows(self, rows: Indices) -> None:
         self.highs.deleteRows(len(rows), rows.astype(np.int32))
@@ -70,9 +69,10 @@ class WarmLP:
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         n = self.n
-        self.highs.changeColsBounds(n, self._index, lower[:n], upper[:n])
-        if rows := len(lower) - n:
-            self.highs.changeRowsBounds(rows, self._index, lower[n:], upper[n:])
+        changed = ((lower != self.lower) | (upper != self.upper)).nonzero()[0].astype(np.int32)
+        columns, rows = np.split(changed, [changed.searchsorted(n)])
+        self.highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+        self.highs.changeRowsBounds(len(rows), rows - np.int32(n), lower[rows], upper[rows])
         self.lower, self.upper, self.solved = lower, upper, False
 
     def fix(self, column: int, value: float) -> None:

@@ -1,7 +1,7 @@
 """A linear Pyomo model that is built once, and solved again and again with new numbers."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -190,9 +190,8 @@ def _composed(source: Source, pick: Source) -> Source:
 
 def _reader(name: str, source: Source | None) -> Source:
     def read(data: Any) -> Any:
-        given: Mapping[str, Any] = data.given
-        if name in given:
-            return given[name]
+        if name in data.given:
+            return data.given[name]
         if source is None:
             raise MarketError(f"the formulation needs input {name!r}; pass {name}=... to market.solve")
         return source(data)

@@ -1,6 +1,7 @@
 """One model, compiled once and solved hour after hour."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
@@ -11,13 +12,15 @@ from pyomo.common.gc_manager import PauseGC
 
 from tieline.markets.errors import MarketError
 from tieline.markets.solving.compiler import Compiled, Numbers
-from tieline.markets.solving.highs import WarmLP
+from tieline.markets.solving.dual_simplex import SOLVED, DualSimplex
+from tieline.markets.solving.highs import ZERO_DUAL, WarmLP
 from tieline.markets.solving.integer import Effort, IntegerSearch, relative_gap
 from tieline.markets.solving.model import Model, TieRule
-from tieline.markets.solving.ties import Level, break_ties
+from tieline.markets.solving.ties import FEW_TIES, Level, along_edges, break_ties
 from tieline.networks.network import Floats, Indices
 
 TOLERANCE_MW = 1e-6
+FEW_ROWS, FEW_COLUMNS = 160, 2000
 FEW_ENTRIES = 200
 """If more of the matrix than this has changed, it is quicker to load it anew."""
 
@@ -27,7 +30,7 @@ class Optimum:
     """`values` by column and `duals` by row.
 
     Attributes:
-        cost: the least one found.
+        prices: the cost of each column.
         has_shortfalls: whether the shortfall variables were needed.
         gap: the proven relative distance from the least cost; 0 without whole variables.
         is_proven: False if time ran out before the asked gap.
@@ -38,11 +41,15 @@ class Optimum:
     compiled: Compiled
     values: Floats
     duals: Floats
-    cost: float
+    prices: Floats
     has_shortfalls: bool
     gap: float
     is_proven: bool
     stage_duals: dict[str, dict[str, Floats]] = field(default_factory=dict)
+
+    @property
+    def cost(self) -> float:
+        return float(self.prices @ self.values)
 
 
 class Program:
@@ -61,16 +68,24 @@ class Program:
             rules = [(rule, compiled.locate(rule.variable)) for rule in group]
             self._levels.append((rules, np.concatenate([columns for _, columns in rules])))
         self._lp: WarmLP | None = None
+        self._simplex: DualSimplex | None = None
+        is_plain = not (len(compiled.integers) or len(compiled.varying) or model.declared.stages)
+        is_plain &= all(v.lower is not None or v.upper is not None for v in compiled.variables)
+        self._is_small = (
+            is_plain and 0 < len(compiled.constraints) <= FEW_ROWS and len(compiled.variables) <= FEW_COLUMNS
+        )
         self._entries = np.zeros(0)
 
     def reset(self) -> None:
         """Forget every earlier solve."""
-        self._lp = None
+        self._lp = self._simplex = None
 
     def solve(self, data: Any) -> Optimum:
         numbers = self.compiled.numbers(self.compiled.read(data))
         closed = numbers.upper.copy()
         closed[self.compiled.slacks] = 0.0
+        if self._is_small and (optimum := self._solve_small(numbers, closed, data)):
+            return optimum
         try:
             for upper in (closed, numbers.upper):
                 self._gap, self._is_proven = 0.0, True
@@ -81,6 +96,24 @@ class Program:
             self.reset()  # After Ctrl-C, the solver may still be running.
             raise
         raise MarketError(f"{self.model.name} is infeasible, even with shortfalls")
+
+    def _solve_small(self, numbers: Numbers, upper: Floats, data: Any) -> Optimum | None:
+        """A call of HiGHS would take longer than the solve. Anything unusual still goes to it."""
+        simplex = self._simplex = self._simplex or DualSimplex(self.compiled.matrix())
+        cost, lower, one_way = numbers.cost, numbers.lower, self.compiled.one_way
+        found, duals, status = simplex.solve(cost[:, None], lower[:, None], upper[:, None])
+        if status[0] != SOLVED or len(tied := simplex.tied(ZERO_DUAL)) > FEW_TIES:
+            return None
+        value: Any = found[:, 0]
+        if len(tied):
+            value = along_edges(value, lower, upper, simplex.directions(tied), self._tie_levels(data))
+        if value is None or (len(one_way) and value[one_way].min(axis=1).max() > TOLERANCE_MW):
+            return None
+        value = np.minimum(np.maximum(value, lower), upper)[: len(cost)]
+        return Optimum(self.compiled, value, duals[:, 0], cost, False, 0.0, True)
+
+    def _tie_levels(self, data: Any) -> Iterator[Level]:
+        return (Level(columns, partial(_terms, rules, data)) for rules, columns in self._levels)
 
     def _load(self, numbers: Numbers, upper: Floats, data: Any) -> WarmLP:
         if len(numbers.entries):
@@ -159,8 +192,7 @@ class Program:
         """Solve, and break the ties."""
         if not self._run(lp):
             return False
-        levels = (Level(columns, partial(_terms, rules, data)) for rules, columns in self._levels)
-        chosen = break_ties(lp, levels) if self._levels else lp.value
+        chosen = break_ties(lp, self._tie_levels(data)) if self._levels else lp.value
         if chosen is None:
             message = f"{self.model.name}: a tie could not be broken by rule; kept the solver's optimum"
             warnings.warn(message, stacklevel=1)
@@ -172,7 +204,7 @@ class Program:
         n = lp.n
         values = np.minimum(np.maximum(lp.value[:n], lp.lower[:n]), lp.upper[:n])
         return Optimum(
-            self.compiled, values, lp.dual[n:], lp.objective, has_shortfalls, self._gap, self._is_proven
+            self.compiled, values, lp.dual[n:], lp.cost, has_shortfalls, self._gap, self._is_proven
         )
 
 

@@ -27,7 +27,7 @@ class ReferenceProgram(Program):
 
     def __init__(self, model: Model, effort: Effort, solver: str) -> None:
         super().__init__(model, effort)
-        self._solver = solver
+        self._solver, self._is_small = solver, False
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         for column in self.compiled.integers:
             self.compiled.variables[column].domain = pyo.Reals

@@ -39,7 +39,7 @@ def break_ties(lp: WarmLP, levels: Iterable[Level]) -> Floats | None:
     if not len(tied):
         return lp.value
     if len(tied) <= FEW_TIES:
-        return _along_edges(lp.value, lp.lower, lp.upper, lp.directions(tied, basic), levels)
+        return along_edges(lp.value, lp.lower, lp.upper, lp.directions(tied, basic), levels)
     return _over_face(lp.value, lp.lower, lp.upper, *lp.face(tied, basic), levels)
 
 
@@ -89,7 +89,7 @@ def _over_face(
     return value
 
 
-def _along_edges(
+def along_edges(
     value: Floats, lower: Floats, upper: Floats, directions: Floats, levels: Iterable[Level]
 ) -> Floats | None:
     value, moves = value.copy(), _moves(directions)

@@ -42,7 +42,7 @@ class DayHour(Hour):
                     low, high = agent.range_mw()
                     own = items[i].limited(low_mw=low, high_mw=high)
                     items[i] = own.replace(blocks=tuple(convex(own.blocks)))
-            self._lone = offers, self._population.book("alone", items)
+            self._lone = offers, self._population.books.book("alone", items)
         return self._lone[1]
 
     def begin(self, schedule: Schedule) -> Schedule:

@@ -11,53 +11,50 @@ from typing import Any
 import numpy as np
 
 from tieline.agents.forecasting.sampling import REPLICATES
+from tieline.agents.storage import level_after
 from tieline.markets import Schedule
 from tieline.markets.balancing import balance_draws
 from tieline.markets.blocks.energy import REAL_TIME_DEFICIT
 from tieline.markets.conditions import Realization
-from tieline.markets.engine import Engine
 from tieline.markets.offers import Offers
 from tieline.markets.outcomes import stacked
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.hour import Hour
-from tieline.simulations.results.measures import REPLICATE_COLUMNS, Measures
+from tieline.simulations.episodes.model import MarketModel
+from tieline.simulations.results.measures import CHARGES, REPLICATE_COLUMNS, Measures, stored_value
 from tieline.simulations.results.outcome import LAYOUTS, Outcome
 
 CELLS = 400_000
 """Hours times draws times the size of the grid and the offers, in one batch."""
 AS_SCHEDULED, AS_FORECAST, AS_REALIZED, FIRST_DRAW = range(4)
 """The places among an hour's draws. What the draws' weights lack of 1 goes to `AS_FORECAST`."""
+EXPECTED = ("total", *CHARGES, "lost_load_mw")
 
 Played = tuple[Hour, Outcome]
 
 
-def add_expectation(
-    measures: Measures, engine: Engine, played: Sequence[Played], draws: int, *, has_foresight: bool
-) -> None:
-    """Add `redispatch` and, with `draws`, the expected columns, to the measures of these hours."""
+def add_expectation(measures: Measures, model: MarketModel, played: Sequence[Played]) -> None:
+    """Add `redispatch` and, if there are draws, the expected columns, to these hours' measures."""
     hours, ledger, (first, _) = measures["hours"], measures["ledger"], played[0]
+    draws = model.case.settings.expectation.draws
     is_certain = not (len(first.system.uncertainty.area) or first.draws.has_outages)
     is_as_realized = is_certain and first.system.case.load_actual is None
     count = 0 if is_as_realized else 1 if is_certain and draws else draws
     hours["redispatch"] = np.zeros((len(played), 1))
     if count or (hours["reserve_up_mw"] + hours["reserve_down_mw"]).any():
-        parts = [_expect(engine, batch, count, has_foresight) for batch in _batches(played, count)]
+        parts = [_expect(model, batch, count) for batch in _batches(played, count)]
         found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         hours["redispatch"] = found["redispatch"]
     if not draws:
         return
     if is_as_realized:
-        found = {"total": hours["total"], "penalty": hours["penalty"], "lost_load": hours["lost_load_mw"]}
+        found = {name: hours[name] for name in EXPECTED}
         found |= {"variance": 0 * hours["total"], "profit": ledger["profit"]}
-    elif has_foresight:
-        for name, realized in (("total", "total"), ("penalty", "penalty"), ("lost_load", "lost_load_mw")):
-            found[name] = found[name] + hours[realized]
-    hours["expected_total"] = found["total"].mean(axis=1, keepdims=True)
-    hours["expected_penalty"] = found["penalty"].mean(axis=1, keepdims=True)
-    hours["expected_lost_load_mw"] = found["lost_load"].mean(axis=1, keepdims=True)
-    hours["total_deviation"] = np.sqrt(found["variance"])
-    ledger["expected_profit"] = found["profit"]
-    costs = np.broadcast_to(found["total"] + found["penalty"], (len(played), REPLICATES))
+    elif model.design.sees_realized_wind:
+        found |= {name: found[name] + hours[name] for name in EXPECTED}
+    hours |= {f"expected_{name}": found[name].mean(axis=1, keepdims=True) for name in EXPECTED}
+    hours["total_deviation"], ledger["expected_profit"] = np.sqrt(found["variance"]), found["profit"]
+    costs = np.broadcast_to(sum(found[name] for name in ("total", *CHARGES)), (len(played), REPLICATES))
     hours.update(zip(REPLICATE_COLUMNS, costs.T, strict=True))
 
 
@@ -72,12 +69,13 @@ def _batches(played: Sequence[Played], draws: int) -> Iterator[list[Played]]:
         yield from (pairs[k : k + step] for k in range(0, len(pairs), step))
 
 
-def _expect(engine: Engine, played: list[Played], count: int, has_foresight: bool) -> dict[str, Floats]:
+def _expect(model: MarketModel, played: list[Played], count: int) -> dict[str, Floats]:
     """By hour, and most by replicate.
 
     A design with foresight would clear each draw anew. For it the draws meet every unit's whole range, and
     the results are what they add to the hour as it was realized.
     """
+    engine, has_foresight = model.engine, model.design.sees_realized_wind
     hours, outcomes = zip(*played, strict=True)
     points, weights = zip(*(_points(hour, outcome, count) for hour, outcome in played), strict=True)
     draws, weight, settlement = stacked(points), np.array(weights), outcomes[0].settlement
@@ -99,7 +97,12 @@ def _expect(engine: Engine, played: list[Played], count: int, has_foresight: boo
     total = running + costs.reserve_cost(schedule.reserves.up_mw, schedule.reserves.down_mw).sum(axis=-1)
     unbalanced = (REAL_TIME_DEFICIT * dispatch.deficit_mw + dispatch.surplus_mw).sum(axis=-1)
     penalty = price * unbalanced + [[sum(s.mw * s.price for s in o.schedule.shortfalls)] for o in outcomes]
-    for name, values in (("total", total), ("penalty", penalty), ("lost_load", lost)):
+    drawdown = np.zeros(total.shape)
+    for i in outcomes[0].stored_mwh:
+        before, _, idle = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T[..., None]
+        after = level_after(outcomes[0].assets[i], idle, dispatch.output_mw[..., i])
+        drawdown += (before - after) * stored_value(outcomes[0], i, model.public_price)
+    for name, values in zip(EXPECTED, (total, penalty, drawdown, lost), strict=True):
         found[name] = np.einsum("hrd,hd->hr", weight, values - has_foresight * values[:, [AS_REALIZED]])
     pooled = weight.mean(axis=1)
     deviation = total - (pooled * total).sum(axis=1, keepdims=True)

@@ -1,7 +1,7 @@
 """One hour, between the market, which sees only offers, and the agents who make them."""
 
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -117,16 +117,8 @@ class Hour:
             price_forecast=lambda: self.price_forecast,
             tightness=lambda: self.tightness,
         )
-        items = []
-        for agent in self.agents:
-            try:
-                offer = agent.strategy.offer(agent, gate)
-            except ValueError as error:
-                raise OfferError(f"{_whose(agent, gate)} failed: {error}") from error
-            if not isinstance(offer, Offer):
-                raise OfferError(f"{_whose(agent, gate)} returned {type(offer).__name__}; expected an Offer")
-            items.append(offer)
-        book = self._population.book("offers", items)
+        items = self._population.books.offers(partial(_offer, gate))
+        book = self._population.books.book("offers", items)
         if book is not (costs := self.true_costs(like=book)):
             for i in _undeliverable(book, costs):
                 raise OfferError(
@@ -138,8 +130,8 @@ class Hour:
         """They are the very offers `like` when every agent was truthful."""
         if self._costs is None:
             self.enter()
-            items = [agent.costs() for agent in self.agents]
-            self._costs = like if like and like.holds(items) else self._population.book("costs", items)
+            items = self._population.books.costs()
+            self._costs = like if like and like.holds(items) else self._population.books.book("costs", items)
         return self._costs
 
     @cached_property
@@ -171,8 +163,21 @@ class Hour:
         self.enter()
         items = [agent.costs() if agent.shapes_price_forecast else Offer() for agent in self.agents]
         return (
-            self.market().alone().solve(energy_only, self._population.book("forecast", items)).dual("balance")
+            self.market()
+            .alone()
+            .solve(energy_only, self._population.books.book("forecast", items))
+            .dual("balance")
         )
+
+
+def _offer(gate: Gate, agent: Participant) -> Offer:
+    try:
+        offer = agent.strategy.offer(agent, gate)
+    except ValueError as error:
+        raise OfferError(f"{_whose(agent, gate)} failed: {error}") from error
+    if not isinstance(offer, Offer):
+        raise OfferError(f"{_whose(agent, gate)} returned {type(offer).__name__}; expected an Offer")
+    return offer
 
 
 def _undeliverable(offers: Offers, costs: Offers) -> list[int]:

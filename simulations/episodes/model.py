@@ -86,6 +86,7 @@ class MarketModel(SteadyModel):
         self.design, self.engine = create_design(self.case, design), Engine(system.rules)
         self.notices = Notices()
         self._population = Population(system, StrategyRules(system, strategies), seed, self.episode)
+        self.touched = self._population.touched
         self._population.create(self)
         self.participants = self._population.by_name
         self.tso = TSOAgent(self, create_policy(self.case, policy), system.shares)
@@ -129,7 +130,7 @@ class MarketModel(SteadyModel):
             market, schedule = self.clear(hour, foreseen)
             self.outcome = self.balance(hour, market, schedule, foreseen or hour.realize())
             hour.answers = market.answers
-            self.notices.publish(self.outcome, hour.agents, self.tso)
+            self.notices.publish(self.outcome, hour.agents, self._population.books.listeners(), self.tso)
             hour.end(schedule, self.outcome.realization)
             if self.datacollector is not None:
                 self.datacollector.collect(self)
@@ -213,7 +214,7 @@ class MarketModel(SteadyModel):
             settlement=self.settlement,
             shortfalls=shortfalls,
             stored_mwh={
-                store.index: (store.stored_mwh, store.level_after(float(dispatch.output_mw[store.index])))
+                store.index: store.levels(float(dispatch.output_mw[store.index]))
                 for store in self._population.stores
             },
         )

@@ -23,13 +23,15 @@ class Notices:
         self._results: dict[int, Any] = {}
         self._costs = dict.fromkeys(COSTS, 0.0)
 
-    def publish(self, outcome: Outcome, agents: Sequence[Participant], tso: TSOAgent) -> None:
+    def publish(
+        self, outcome: Outcome, agents: Sequence[Participant], listeners: Sequence[Participant], tso: TSOAgent
+    ) -> None:
         """Tell the agents, strategies and policy that listen."""
         if agents is not self._agents:
             self._agents, self._rows = agents, {agent: row for row, agent in enumerate(agents)}
         self._outcome, self._table, self._results = outcome, None, {}
         deaf_agent, deaf_strategy = Participant.hear, Strategy.learn
-        for agent in agents:
+        for agent in listeners:
             if getattr(agent.hear, "__func__", None) is not deaf_agent:
                 agent.hear(self.result(agent))
             if getattr(agent.strategy.learn, "__func__", None) is not deaf_strategy:

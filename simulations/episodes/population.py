@@ -5,8 +5,8 @@ import mesa
 from tieline.agents import Asset, Participant, WindFarm
 from tieline.agents.forecasting.sampling import Draws
 from tieline.agents.storage import StorageAgent
-from tieline.markets import Offer, Offers
 from tieline.networks.network import Floats
+from tieline.simulations.episodes.books import Books
 from tieline.simulations.episodes.selection import StrategyRules
 from tieline.simulations.episodes.system import System
 from tieline.simulations.errors import InputError, suggestion
@@ -25,7 +25,7 @@ class Population:
         self.system, self._rules, self._key = system, rules, (seed, episode)
         self.by_name: dict[str, Participant] = {}
         self.agents: list[Participant] = []
-        self._books: dict[str, Offers] = {}
+        self.touched: set[Participant] = set()
         self._has_changed = True
 
     def create(self, model: mesa.Model) -> None:
@@ -84,13 +84,7 @@ class Population:
         self.forget_offers()
         return True
 
-    def book(self, purpose: str, items: list[Offer]) -> Offers:
-        """The offers as arrays. Only those that have changed since the last book of this purpose are read."""
-        last = self._books.get(purpose)
-        book = self._books[purpose] = last.updated(items) if last else Offers.of(self.system.fleet, items)
-        return book
-
     def forget_offers(self) -> None:
-        self._books.clear()
+        self.books = Books(self.system.fleet, self.agents, self.touched)
         self.told: Floats | None = None
         self.hour: object = None

@@ -70,8 +70,7 @@ def record_block(
 
 def _measure(model: MarketModel, played: list[Played]) -> Measures:
     measures = measure([outcome for _, outcome in played], model.public_price)
-    draws = model.case.settings.expectation.draws
-    add_expectation(measures, model.engine, played, draws, has_foresight=model.design.sees_realized_wind)
+    add_expectation(measures, model, played)
     return measures
 
 

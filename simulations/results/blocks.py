@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -71,8 +71,10 @@ class Block:
     def table_names(self) -> Iterator[str]:
         yield from (*self.measures, "shortfalls", *self.reports)
 
-    def table(self, name: str, times: pd.Index | None) -> pa.Table:
+    def table(self, name: str, times: pd.Index | None, only: Sequence[str] | None = None) -> pa.Table:
         """One tidy table. Every row starts with its design, episode, hour and, if the case has them, time."""
+        if only and set(only) <= self.measures.get(name, {}).keys():
+            return pa.table({column: self.measures[name][column] + 0.0 for column in only})
         if name == "shortfalls":
             hours = np.array([row[0] for row in self.shortfalls], np.int64)
             columns = {
@@ -97,7 +99,8 @@ class Block:
             keys["time"] = pa.array(times[self.hours.start : self.hours.stop].as_unit("us")).take(
                 hours - self.hours.start
             )
-        return pa.table({**keys, **columns})
+        table = pa.table({**keys, **columns})
+        return table.select(only) if only else table
 
     def _labelled(self, name: str) -> tuple[np.ndarray, dict[str, Any]]:
         widths, parts = [], []

@@ -157,10 +157,14 @@ def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> 
 
 def _stores(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> tuple[Floats, Floats]:
     """Each store's level after the hour, and the worth of what the hour took out of them all."""
-    assets, bus = outcomes[0].assets, outcomes[0].costs.fleet.bus
+    assets = outcomes[0].assets
     stored, drawdown = np.full((len(outcomes), len(assets)), np.nan), np.zeros(len(outcomes))
     for i in outcomes[0].stored_mwh:
-        before, stored[:, i] = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T
-        value = getattr(assets[i], "energy_value", None)
-        drawdown += (before - stored[:, i]) * (public_price()[bus[i]] if value is None else value)
+        before, stored[:, i], _ = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T
+        drawdown += (before - stored[:, i]) * stored_value(outcomes[0], i, public_price)
     return stored, drawdown
+
+
+def stored_value(outcome: Outcome, store: int, public_price: Callable[[], Floats]) -> float:
+    own = getattr(outcome.assets[store], "energy_value", None)
+    return public_price()[outcome.costs.fleet.bus[store]] if own is None else own

@@ -33,8 +33,8 @@ class Outcome:
     """The units' true costs."""
     settlement: Settlement
     shortfalls: tuple[Shortfall, ...]
-    stored_mwh: dict[int, tuple[float, float]]
-    """By the index of each store, its level before and after."""
+    stored_mwh: dict[int, tuple[float, float, float]]
+    """By the index of each store, its level before and after, and what an idle hour would leave."""
 
     @cached_property
     def ledger(self) -> Ledger:

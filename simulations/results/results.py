@@ -142,7 +142,7 @@ class Results(Comparison):
         columns["full_cost"] = total("full_cost")
         if self.has_expectation:
             columns["expected_full_cost"] = (
-                total("expected_total") + total("expected_penalty") + total("drawdown")
+                total("expected_total") + total("expected_penalty") + total("expected_drawdown")
             )
         return pd.DataFrame(columns, index=pd.Index(self.info["designs"], name="design"))
 
@@ -171,10 +171,7 @@ class Results(Comparison):
         """The expected full cost by design, episode, hour and replicate."""
         if not self.has_expectation:
             raise InputError(NO_EXPECTATION)
-        return (
-            np.stack(list(map(self.hourly_values, REPLICATE_COLUMNS)), axis=-1)
-            + self.hourly_values("drawdown")[..., None]
-        )
+        return np.stack(list(map(self.hourly_values, REPLICATE_COLUMNS)), axis=-1)
 
     def expected_differences(self, baseline: str | None = None) -> pd.DataFrame:
         """As `differences`, with balancing in expectation."""

@@ -50,8 +50,7 @@ class MemoryStore:
     def finish(self, info: dict[str, Any], keys: Sequence[Key]) -> Results:
         def pieces(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
             for key in keys:
-                table = self._blocks[key].table(name, self._times)
-                yield table.select(columns) if columns else table
+                yield self._blocks[key].table(name, self._times, columns)
 
         return Results({**info, "tables": list(self._blocks[keys[0]].table_names())}, pieces)
 

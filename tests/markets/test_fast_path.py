@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 from tieline.agents import Generator
 from tieline.markets import MarketError
 from tieline.markets.designs import Stochastic
-from tieline.markets.solving.dual_simplex import INFEASIBLE, SOLVED, solve_all
+from tieline.markets.solving.dual_simplex import INFEASIBLE, SOLVED, DualSimplex
 from tieline.networks import Network
 from tieline.simulations import MarketModel, evaluate, export_models, load_case
 
@@ -104,10 +104,8 @@ def test_the_batch_simplex_agrees_with_scipy(seed):
     cost, rows = rng.integers(-3, 9, 9).astype(float), rng.integers(-2, 3, (4, 9)).astype(float)
     upper, low = rng.integers(0, 6, (6, 9)).astype(float), rng.integers(-6, 6, (6, 4)).astype(float)
     high = low + rng.integers(0, 4, low.shape)
-    lower = np.vstack([0 * upper.T, low.T])
-    costs = np.append(cost, np.zeros(4))[:, None] + 0 * lower
-    columns, upper_bounds = np.vstack([rows.T, -np.eye(4)]), np.vstack([upper.T, high.T])
-    x, _, status = solve_all(*map(np.ascontiguousarray, (columns, costs, lower, upper_bounds)))
+    bounds = (np.ascontiguousarray(np.hstack(pair).T) for pair in ((0 * upper, low), (upper, high)))
+    x, _, status = DualSimplex(rows).solve(np.outer(cost, np.ones(6)), *bounds)
     for k in range(6):
         answer = linprog(
             cost, np.vstack([rows, -rows]), [*high[k], *-low[k]], bounds=[(0, u) for u in upper[k]]

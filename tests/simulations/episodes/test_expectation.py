@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.stats import beta, norm
 from trading_cases import column, farm, one_bus, requirements, two_buses, unit
 
-from tieline.agents import WindFarm
+from tieline.agents import Storage, WindFarm
 from tieline.networks import Bus, Line, Network
 from tieline.simulations import Case, InputError, evaluate, load_case, run
 from tieline.simulations.results.statistics import replicated_interval
@@ -134,3 +134,13 @@ def test_the_week_ranks_as_the_paper_does(seeds):
     assert (np.diff(costs) > 0).all()
     assert (costs[:, 2] - costs[:, 0] >= 175_000).all()
     assert seeds == 1 or np.std(costs[:, 2] - costs[:, 1], ddof=1) < 2000
+
+
+def test_a_battery_that_balances_is_charged_for_what_it_is_expected_to_give():
+    """It covers every deficit, 9.375 MW on average, from energy that is worth 30."""
+    battery = Storage(
+        name="battery", bus="n", power_mw=60, energy_mwh=1e4, charge_mw=0, energy_value=30, reserve_up_mw=60
+    )
+    case = one_bus([unit("gas", 300, 20), farm("wind", 50), battery], 200, needs=(50, 0))
+    summary = run(case, "cooptimized", hours=20).summary
+    assert summary["expected_full_cost"].item() / 20 == approx(3000 + 30 * 9.375, rel=2e-3)
