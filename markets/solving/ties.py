@@ -19,6 +19,8 @@ from tieline.networks.network import Floats, Indices, Mask
 
 NOISE = 1e-9
 FEW_TIES = 60
+SMALL_DENSE, LARGEST_DENSE = 2e5, 1e7
+"""Ties times positions: below the first DAQP is the quicker, and up to the second it can stand in."""
 PROXIMAL_STEPS = 30
 ATTEMPTS = (1e-4, 1e-10), (1e-2, 1e-10), (1e-2, 1e-8), (1e-4, 1e-8), (1e-2, 1e-6), (1e-4, 1e-6), (1.0, 1e-6)
 """Proximal weights and tolerances, tried in turn. A heavier weight takes more steps, but is steadier."""
@@ -38,9 +40,12 @@ def break_ties(lp: WarmLP, levels: Iterable[Level]) -> Floats | None:
     tied, basic = lp.tied()
     if not len(tied):
         return lp.value
-    if len(tied) <= FEW_TIES:
-        return along_edges(lp.value, lp.lower, lp.upper, lp.directions(tied, basic), levels)
-    return _over_face(lp.value, lp.lower, lp.upper, *lp.face(tied, basic), levels)
+    levels, size = list(levels), len(tied) * len(lp.value)
+    if len(tied) > FEW_TIES and size > SMALL_DENSE:
+        chosen = _over_face(lp.value, lp.lower, lp.upper, *lp.face(tied, basic), levels)
+        if chosen is not None or size > LARGEST_DENSE:
+            return chosen
+    return along_edges(lp.value, lp.lower, lp.upper, lp.directions(tied, basic), levels)
 
 
 def _over_face(
@@ -65,28 +70,33 @@ def _over_face(
         weight[own] = np.median(size) / size
         slope[own] = weight[own] * (now[own] - target[counted])
         rows = sparse.csc_matrix(equations[np.unique(equations.indices)])
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = NOISE
-        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-13
-        solver.setup(
-            sparse.csc_matrix(sparse.diags_array(weight)),
-            slope,
-            rows,
-            np.zeros(rows.shape[0]),
-            x_l=np.minimum(lower[moving] - now, 0.0) - NOISE,
-            x_u=np.maximum(upper[moving] - now, 0.0) + NOISE,
-        )
-        interruptibly(solver.solve, is_long=len(moving) > 5000)
-        chosen = now + solver.result.x
-        outside = np.maximum(chosen - upper[moving], lower[moving] - chosen)
-        if not max(np.abs(rows @ solver.result.x).max(initial=0.0), outside.max()) < 1e-6:
+        low, high = np.minimum(lower[moving] - now, 0.0), np.maximum(upper[moving] - now, 0.0)
+        if (change := _interior_point(weight, slope, rows, low, high)) is None:
             return None
-        value[moving] = chosen
+        value[moving] = now + change
         left = np.flatnonzero(weight == 0)
         moving, equations = moving[left], equations[:, left]
     for bound in (lower, upper):  # An interior point stops just short of the bounds.
         value = np.where(np.abs(value - bound) < 1e-7, bound, value)
     return value
+
+
+def _interior_point(
+    weight: Floats, slope: Floats, rows: sparse.csc_matrix, low: Floats, high: Floats
+) -> Floats | None:
+    """A face seldom has an interior. If the method stalls on that, the bounds are widened by a hair."""
+    for margin, tolerance in ((0.0, NOISE), (5e-8, 1e-8), (5e-7, 1e-7)):
+        solver = piqp.SparseSolver()
+        settings = solver.settings
+        settings.eps_abs, settings.eps_rel, settings.max_iter = tolerance, 1e-13, 60
+        settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 100 * tolerance, 1e-11
+        hessian = sparse.csc_matrix(sparse.diags_array(weight))
+        solver.setup(hessian, slope, rows, np.zeros(rows.shape[0]), x_l=low - margin, x_u=high + margin)
+        interruptibly(solver.solve, is_long=len(weight) > 5000)
+        info = solver.result.info
+        if max(info.primal_res, info.dual_res) < 10 * tolerance and info.duality_gap < 1e-4:
+            return np.array(solver.result.x)
+    return None
 
 
 def along_edges(

@@ -96,6 +96,7 @@ def _committed(unit: Generator) -> Generator:
         start_cost=start * mw,
         min_up_hours=hours,
         min_down_hours=hours,
+        must_run=unit.technology == "Nuclear",
         ramp_mw_per_hour=None if ramp is None else round(ramp * mw, 6),
     )
 

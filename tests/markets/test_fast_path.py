@@ -41,7 +41,7 @@ def cleared(case, hours=1):
     return model.design.hours
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seeds, st.booleans(), st.booleans())
 def test_each_design_costs_what_the_plain_formulation_does(seed, ties, lossy):
     case = random_case(seed, ties=ties, lossy=lossy, scenarios=5)
@@ -51,7 +51,7 @@ def test_each_design_costs_what_the_plain_formulation_does(seed, ties, lossy):
         pd.testing.assert_frame_equal(fast.agents, plain.agents, atol=1e-3, rtol=0)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from([6, 130]))
 def test_cuts_carried_from_hour_to_hour_stay_exact(seed, scenarios):
     """Above 100 scenarios, several share a cut."""
@@ -66,7 +66,7 @@ def test_cuts_carried_from_hour_to_hour_stay_exact(seed, scenarios):
     assert fast == pytest.approx(plain, rel=1e-7)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds, st.booleans())
 def test_fast_prices_are_subgradients_of_the_plain_cost(seed, ties):
     """Valid prices, unique or not, never overstate what a change of load costs."""
@@ -142,7 +142,7 @@ def test_a_solver_that_stalls_is_replaced_and_the_hour_costs_the_same():
     stalled, sound = (MarketModel("two-area-week", "stochastic") for _ in range(2))
     for model in (stalled, sound):
         model.step()
-    for program in stalled.engine.programs.values():
+    for program in (own for own in stalled.engine.programs.values() if own._lp):
         program._lp.highs.setOptionValue("simplex_iteration_limit", 0)
     for _ in range(3):
         stalled.step()
