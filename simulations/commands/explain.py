@@ -16,7 +16,7 @@ from tieline.simulations.studies.explanation.hour import Explanation, explain_la
 
 FRESH_START = (
     "The simulation began in this hour, from the case's initial state. "
-    "To see the hour of a longer run, give that run's start as `since`."
+    "To see the hour of a longer run, give that run's start with --since, or since=."
 )
 
 

@@ -26,7 +26,7 @@ def Page() -> None:
     setup = SERVED[-1]
     first: dict[str, Any] = {"setup": setup, "designs": list(setup.chosen)}
     parameters = solara.use_reactive(first)
-    model = solara.use_reactive(solara.use_memo(lambda: SideBySide(**parameters.value), []))
+    model: Any = solara.use_reactive(solara.use_memo(lambda: SideBySide(**parameters.value), []))
     shown = solara.use_reactive("sequential" if "sequential" in setup.chosen else setup.chosen[0])
     ended, stride = solara.use_reactive(0), solara.use_reactive(1)
     pace = {"play_interval": solara.use_reactive(100), "use_threads": solara.use_reactive(False)}

@@ -63,7 +63,7 @@ def serve_dashboard(
 
     case = as_case(case)
     chosen = create_designs(case, designs)
-    options = {"start": start, "seed": seed, "strategies": strategies, "policy": policy}
+    options: dict[str, object] = {"start": start, "seed": seed, "strategies": strategies, "policy": policy}
     options |= {"pricing": pricing, "imbalance": imbalance, "strict": strict}
     setup = Setup(case, {**{name: name for name in DESIGNS.built_in}, **chosen}, list(chosen), options)
     if problem := SideBySide(setup=setup, designs=list(chosen)).problem:

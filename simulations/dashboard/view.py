@@ -13,7 +13,9 @@ from tieline.simulations.reports import style
 from tieline.simulations.reports.markup import Design, Table, design_cells, inline, render
 from tieline.simulations.reports.network_chart import grid_in_use
 from tieline.simulations.reports.series_charts import tame_spikes
-from tieline.simulations.results.measures import CHARGES, COSTS
+from tieline.simulations.reports.tie_charts import rated
+from tieline.simulations.results.measures import CHARGES, FLOORS
+from tieline.simulations.results.outcome import Outcome
 
 MOST_AREAS, LAST_HOURS = 4, 336
 DRAWING = Lock()
@@ -40,6 +42,7 @@ def html(model: SideBySide, shown: str) -> str:
         costs=_costs(model, hours, currency),
         shown=shown,
         grid=grid,
+        ties=_ties(outcome),
         series=series,
         areas=len(own.network.areas),
         most_areas=MOST_AREAS,
@@ -49,13 +52,24 @@ def html(model: SideBySide, shown: str) -> str:
 def _costs(model: SideBySide, hours: dict[str, pd.DataFrame], currency: str) -> Table:
     sums = pd.DataFrame({name: table.sum() for name, table in hours.items()}).T
     bounds = [name for name, own in model.models.items() if own.design.sees_realized_wind]
-    money = [*COSTS, *(charge for charge in CHARGES if sums[charge].abs().max() >= 0.005)]
+    money = ["total", *FLOORS, *(charge for charge in CHARGES if sums[charge].abs().max() >= 0.005)]
     design = design_cells(list(hours), bounds)
     rows: list[list[str | Design]] = [
         [design[name], *(number(row[column]) for column in money), number(row["lost_load_mw"], 1)]
         for name, row in sums.iterrows()
     ]
     return Table(["Design", *(f"{column.title()} ({currency})" for column in money), "Lost load (MWh)"], rows)
+
+
+def _ties(outcome: Outcome) -> Table:
+    """Flows are positive the way that the line is named."""
+    network, schedule, rows = outcome.settlement.network, outcome.schedule, []
+    for k in np.flatnonzero(network.is_tie):
+        line, reserved = network.lines[k], rated(schedule.reserved_mw[k])
+        mw = map(number, (schedule.flow_mw[k], outcome.dispatch.flow_mw[k], *reserved))
+        rows.append([line.name, f"{line.from_bus} → {line.to_bus}", *mw])
+    header = ["Scheduled", "In real time", "For reserve, that way", "For reserve, back"]
+    return Table(["Tie-line", "Direction", *(f"{title} (MW)" for title in header)], rows, left=2)
 
 
 @style.styled
@@ -70,8 +84,8 @@ def _series(model: SideBySide, hours: dict[str, pd.DataFrame], first: int, curre
     size, unit = style.money_unit(running, currency)
     figure, axes = style.panels(1 + len(areas), height=1.9 + 1.1 * len(areas), sharex=True)
     entries = []
-    for name, by_hour in zip(hours, prices, strict=True):
-        look = {"baseline": None, "color": colours[name], "linewidth": 1.4}
+    for name, by_hour, width in zip(hours, prices, style.layered_widths(len(hours)), strict=True):
+        look = {"baseline": None, "color": colours[name], "linewidth": 1.3 * width}
         entries.append((style.short(name), axes[0, 0].stairs(running[name] / size, edges, **look)))
         for panel, price in zip(axes[1:, 0], by_hour.T, strict=False):
             panel.stairs(price, edges, **look)

@@ -96,7 +96,7 @@ def _other_view(results: Results, view: str, best: str) -> str:
     winner, gap = table.index[0], table.iloc[0]
     where = "In expectation" if view == "expected" else "As the draws fell in this run"
     if gap["difference"] > -CENT:
-        return f"{where}, no design cost less than {best} either."
+        return f"{where}, no other market design cost less than {best}."
     text = f"{where}, {winner} cost {money(-gap['difference'], results.currency)} less than {best}"
     if view == "expected":
         return f"{text}. That rests on the forecast model, and not on what happened."

@@ -27,7 +27,7 @@ LOOKS: dict[str, tuple[str, float, Any]] = {  # colour, width, dashes
     "Transfer between zones": (style.INK, 1.3, ":"),
     "HVDC link": ("#aa3377", 2.4, "--"),
 }
-FULL = "#bb2233"
+FULL, MOST_DESCRIBED_LINES = "#bb2233", 3
 MOST_NAMED_BUSES, MOST_NAMED_LINES, MOST_PIVOTS = 40, 8, 50
 
 
@@ -74,13 +74,15 @@ def grid_in_use(outcome: Outcome, currency: str) -> Figure:
     panel.add_collection(LineCollection(kept, colors=style.RESERVE_COLOUR, linewidths=9 if is_small else 5))
     colours = [FULL if share > 0.999 else style.GREY for share in use]
     panel.add_collection(LineCollection(ordered, colors=colours, linewidths=widths))
-    for k in np.flatnonzero(grid.is_tie if len(flow) > MOST_NAMED_LINES else np.ones(len(flow)))[:12]:
-        line = grid.lines[k]
-        there, back = (f"{style.short(a, 10)} → {style.short(b, 10)}" for a, b in _ways(line))
-        text = f"{style.short(line.name, 20)}: {number(abs(flow[k]))} MW, {back if flow[k] < 0 else there}"
-        for way, mw in zip((there, back), reserved[k], strict=True):
-            text += f"\n{number(mw) if mw < np.inf else 'unlimited'} MW for reserve, {way}" * int(mw > 0.05)
-        _label(panel, curves[k], text, size=8 if count < 3 else 6.5)
+    for k, line in enumerate(grid.lines):
+        text = style.short(line.name, 20)
+        if len(flow) <= MOST_DESCRIBED_LINES:
+            there, back = (f"{style.short(a, 10)} → {style.short(b, 10)}" for a, b in _ways(line))
+            text += f": {number(abs(flow[k]))} MW, {back if flow[k] < 0 else there}"
+            for way, mw in zip((there, back), reserved[k], strict=True):
+                text += f"\n{number(mw)} MW for reserve, {way}" * int(0.05 < mw < np.inf)
+        if len(flow) <= MOST_DESCRIBED_LINES or (grid.is_tie[k] and grid.is_tie.sum() <= 20):
+            _label(panel, curves[k], text, size=8 if count < 3 else 7)
     low, high = schedule.price.min(), schedule.price.max()
     look: dict[str, Any] = {"cmap": "Blues", "vmin": low - 1, "vmax": high + 1, "edgecolors": style.GREY}
     dots = panel.scatter(*place.T, 420 if is_small else 40, schedule.price, zorder=3, **look)
@@ -88,11 +90,11 @@ def grid_in_use(outcome: Outcome, currency: str) -> Figure:
         text = f"{style.short(bus.name, 20)}\n{number(price, 2)} {currency}/MWh"
         panel.annotate(text, at, (0, -13), textcoords="offset points", ha="center", va="top", fontsize=8)
     if not is_small:
-        figure.colorbar(dots, label=f"Day-ahead price ({currency}/MWh)", shrink=0.6, format="{x:,.1f}")
+        figure.colorbar(dots, label=f"Day-ahead price ({currency}/MWh)", shrink=0.6, format="{x:,.2f}")
     panel.margins(*((0.2, 0.6) if count < 3 else (0.15, 0.18) if is_small else (0.04, 0.05)))
     panel.set_axis_off()
     entries = [
-        ("Flow, wider when fuller", Line2D([], [], color=style.GREY, linewidth=2)),
+        ("Real-time flow, wider when fuller", Line2D([], [], color=style.GREY, linewidth=2)),
         ("Full", Line2D([], [], color=FULL, linewidth=3.5)),
         ("Has capacity kept for reserve", Line2D([], [], color=style.RESERVE_COLOUR, linewidth=7)),
     ]

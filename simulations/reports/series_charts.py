@@ -76,11 +76,11 @@ def prices(
         _, axes = style.panels(len(PRICES), len(chosen), height=5.4, sharex=True, sharey="row")
     else:
         _, axes = style.panels(len(chosen), len(PRICES), height=1 + len(chosen), sharex=True, sharey="col")
-    by_price = axes if is_across else axes.T
+    by_price, widths = axes if is_across else axes.T, style.layered_widths(len(window.designs))
     for row, (title, unit), values in zip(by_price, PRICES.items(), area_prices(window, chosen), strict=True):
         for k, panel in enumerate(row):
-            for design, series in zip(window.designs, values[:, k], strict=True):
-                window.design_line(panel, design, series, linewidth=0.9)
+            for design, series, width in zip(window.designs, values[:, k], widths, strict=True):
+                window.design_line(panel, design, series, linewidth=width)
         scale = f",\nlog above {SPIKE:g}" * tame_spikes(row[0], values)
         (row[0].set_ylabel if is_across else row[0].set_title)(f"{title}\n({results.currency}/{unit}{scale})")
     for panel, area in zip(by_price[0], chosen, strict=True):

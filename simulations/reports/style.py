@@ -117,6 +117,11 @@ def design_colours(designs: Iterable[str]) -> dict[str, str]:
     return colours
 
 
+def layered_widths(count: int) -> list[float]:
+    """Lines that get thinner, so that one drawn over another does not hide it."""
+    return np.linspace(2.0 if count > 1 else 1.0, 0.7, count).tolist()
+
+
 def short(name: str, most: int = 32) -> str:
     """A name on one line, with its middle cut if it would crowd out the chart."""
     name = "".join(letter if letter.isprintable() else " " for letter in name)

@@ -56,7 +56,7 @@ class Congestion:
         A bus's column is NaN if the sources cannot serve it so, or not at its price.
         """
         network, rows = self.network, np.vstack([self._islands, self._held])
-        is_free = same_price(self._spread(price), 0.0) & self.capacity_mw.any(axis=1)[:, None]
+        is_free = same_price(self._spread(price), 0.0) & self.capacity_mw.any(axis=1, keepdims=True)
         links = []
         for k in np.flatnonzero(is_free.any(axis=1) & ~network.is_ac):
             ends = network.from_bus[k], network.to_bus[k]

@@ -71,7 +71,7 @@ def test_in_a_browser(request, tmp_path):
                 page.get_by_role("button", name="Step").click()
                 page.get_by_text(re.compile(f"^{count} hours?, up to")).wait_for()
             totals = run(case, DESIGNS, hours=hours).costs["total"]
-            expect(page.locator("#costs td:nth-child(5)")).to_have_text([f"{x:,.0f}" for x in totals])
+            expect(page.locator("#costs td:nth-child(2)")).to_have_text([f"{x:,.0f}" for x in totals])
             return totals["sequential"]
 
         before = step_to(2, case)
