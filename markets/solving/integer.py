@@ -78,7 +78,7 @@ class IntegerSearch:
         """
         self.bound = max(self.bound, lp.objective + self._offset)
         relaxed = lp.value[: lp.n]
-        for search in (self._dive, self._complete) if len(self._integers) > FEW_INTEGERS else ():
+        for search in (self._complete, self._dive) if len(self._integers) > FEW_INTEGERS else ():
             if not self._is_close(lp, start):
                 found = search(lp, relaxed)
                 if found is not None and (start is None or lp.cost @ found[: lp.n] < lp.cost @ start[: lp.n]):
