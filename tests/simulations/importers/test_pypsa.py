@@ -56,13 +56,17 @@ def test_object(solved, design):
     assert agrees(import_case("pypsa", meshed()).case, solved, design)
 
 
-@pytest.mark.parametrize(("name", "export"), [("n.nc", "export_to_netcdf"), ("n", "export_to_csv_folder")])
+@pytest.mark.parametrize(
+    ("name", "export"),
+    [("n.nc", "export_to_netcdf"), pytest.param("n", "export_to_csv_folder", marks=pytest.mark.slow)],
+)
 def test_files(solved, tmp_path, name, export):
     getattr(meshed(), export)(tmp_path / name)
     import_case("pypsa", tmp_path / name, out=tmp_path / "case")
     assert agrees(load_case(tmp_path / "case"), solved)
 
 
+@pytest.mark.slow
 def test_phase_shift_line_type_and_a_link_that_differs_by_direction():
     network = meshed()
     network.transformers.loc["ta", "phase_shift"] = 1.5

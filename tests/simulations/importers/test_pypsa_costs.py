@@ -183,7 +183,7 @@ def _committable(rng, maybe, hours, size):
 @pytest.mark.parametrize(
     ("seed", "is_joined"),
     [
-        pytest.param(seed, is_joined, marks=[pytest.mark.slow] * (seed > 0))
+        pytest.param(seed, is_joined, marks=[pytest.mark.slow] * (seed > 0 or not is_joined))
         for is_joined, count in ((False, 10), (True, 40))
         for seed in range(count)
     ],

@@ -145,7 +145,7 @@ def test_actual_load_and_solar(two_days):
     assert "101_PV_1" not in case.availability
 
 
-@pytest.mark.parametrize("zonal", [False, True], ids=["nodal", "zonal"])
+@pytest.mark.parametrize("zonal", [pytest.param(False, marks=pytest.mark.slow), True], ids=["nodal", "zonal"])
 def test_every_design_serves_the_load_with_the_actual_wind(imported, zonal):
     case = collapse(imported.case, Notes()) if zonal else imported.case
     assert len(case.network.buses) == (3 if zonal else 73)
