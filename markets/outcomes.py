@@ -157,6 +157,8 @@ def stacked(values: Sequence[Any], *, spread: bool = False) -> Any:
     With `spread` they have a second axis of length 1, which broadcasts over draws.
     """
     first = values[0]
+    if type(first) is np.ndarray and len(values) == 1:
+        return first[None, None] if spread else first[None]
     if isinstance(first, Offers):
         units, blocks = (
             np.moveaxis(stacked(list(map(attrgetter(name), values)), spread=spread), -2, 0)

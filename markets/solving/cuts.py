@@ -70,7 +70,7 @@ class Cutter:
         stage, second = self._stage, self._batch.compiled
         self._order = order = stage.order(data)
         count, groups = len(order), len(self.cost_columns)
-        self._inputs = second.read_many(stage.data(data), (count,))[:, order]
+        self._inputs = second.read_many(stage.data(data), (count,)).take(order, axis=1)
         self._factor = self._inputs[self._linked] * is_open[self._sources, None]
         self._inputs[self._linked] = 0.0
         self._cost = second.numbers(self._inputs).cost
@@ -90,10 +90,10 @@ class Cutter:
     def cuts(self, group: Indices, is_cost: Mask, duals: Floats) -> Cuts:
         scenario, size = self._members[group].ravel(), self._members.shape[1]
         reduced = self._to_reduced @ duals.reshape(len(scenario), -1).T
-        reduced[: len(self._cost)] += self._cost[:, scenario] * is_cost.repeat(size)
+        reduced[: len(self._cost)] += self._cost.take(scenario, axis=1) * is_cost.repeat(size)
         gradient = self._to_inputs @ np.concatenate([np.maximum(reduced, 0.0), np.minimum(reduced, 0.0)])
-        constant = np.einsum("ps,ps->s", gradient, self._inputs[:, scenario])
-        slope = (self._gather @ (gradient[self._linked] * self._factor[:, scenario])).T
+        constant = np.einsum("ps,ps->s", gradient, self._inputs.take(scenario, axis=1))
+        slope = (self._gather @ (gradient[self._linked] * self._factor.take(scenario, axis=1))).T
         if size > 1:
             weight = self._weights(group, is_cost)
             constant = (constant.reshape(weight.shape) * weight).sum(axis=1)
@@ -104,7 +104,7 @@ class Cutter:
         weight = self._weight[group]
         return np.where(is_cost[:, None], weight, weight > 0)
 
-    def violated(self, x: Floats, gap: float) -> Cuts:
+    def violated(self, x: Floats, gap: float) -> Cuts | None:
         """The cuts that this first-stage solution breaks, by more than `gap` of their group's cost."""
         batch, inputs = self._batch, self._inputs.copy()
         inputs[self._linked] = self._factor * x[self._sources, None]
@@ -126,9 +126,15 @@ class Cutter:
             duals[:, self._members[~is_cost]] = 0.0
             duals[:, is_short] = missing.duals[:, is_short[short]]
         self.runs_both_ways = len(batch.compiled.one_way) > 0 and bool(batch.runs_both_ways(solved).any())
-        cuts = self.cuts(np.arange(len(is_cost)), is_cost, duals.T[self._members])
+        rated, found = x[self.cost_columns], np.einsum("js,js->s", self._cost, solved.values)
+        found = (found[self._members] * self._weight).sum(axis=1)
+        group = (~is_cost | (found - rated > gap * np.abs(found) + SLACK_DOLLARS)).nonzero()[0]
+        if not len(group):
+            return None
+        cuts = self.cuts(group, is_cost[group], duals.T[self._members[group]])
         cost = cuts.constant + cuts.slope @ x[self.columns]
-        return cuts[cost - x[self.cost_columns] * is_cost > gap * np.abs(cost) + SLACK_DOLLARS]
+        is_broken = cost - rated[group] * cuts.is_cost > gap * np.abs(cost) + SLACK_DOLLARS
+        return cuts if is_broken.all() else cuts[is_broken]
 
     def duals(self, cuts: Cuts, cut_duals: Floats) -> dict[str, Floats]:
         """By constraint, scenario and row: the duals of its cuts, weighted by the cuts' own."""

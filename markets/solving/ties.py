@@ -2,7 +2,7 @@
 
 Each level in turn minimizes a weighted sum of squares over the optima that the levels before it left.
 With few ties those are `value + directions @ z` within the bounds, a small, dense program for DAQP.
-With many, PIQP takes the sparse equations themselves.
+With many, PIQP takes the sparse equations themselves. Each stands in where the other fails.
 """
 
 from collections.abc import Callable, Iterable
@@ -41,11 +41,19 @@ def break_ties(lp: WarmLP, levels: Iterable[Level]) -> Floats | None:
     if not len(tied):
         return lp.value
     levels, size = list(levels), len(tied) * len(lp.value)
-    if len(tied) > FEW_TIES and size > SMALL_DENSE:
-        chosen = _over_face(lp.value, lp.lower, lp.upper, *lp.face(tied, basic), levels)
-        if chosen is not None or size > LARGEST_DENSE:
-            return chosen
-    return along_edges(lp.value, lp.lower, lp.upper, lp.directions(tied, basic), levels)
+
+    def dense() -> Floats | None:
+        if len(tied) > FEW_TIES and size > LARGEST_DENSE:
+            return None
+        return along_edges(lp.value, lp.lower, lp.upper, lp.directions(tied, basic), levels)
+
+    def by_equations() -> Floats | None:
+        return _over_face(lp.value, lp.lower, lp.upper, *lp.face(tied, basic), levels)
+
+    first, second = (
+        (dense, by_equations) if len(tied) <= FEW_TIES or size <= SMALL_DENSE else (by_equations, dense)
+    )
+    return second() if (chosen := first()) is None else chosen
 
 
 def _over_face(

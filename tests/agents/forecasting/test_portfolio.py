@@ -69,9 +69,13 @@ def test_a_portfolio_matches_a_million_samples(count, correlation):
     )
 
 
-def test_scenarios_have_the_marginals_and_the_copula():
+@pytest.mark.parametrize("sampling", ["equal", "tails"])
+def test_scenarios_have_the_marginals_and_the_copula(sampling):
     shapes = [(200, 3.78, 1.62), (100, 5.67, 6.48)]
-    wind = first_market(farms_case(shapes, 0.35, scenarios=5000)).scenarios.wind_mw
+    scenarios = first_market(
+        farms_case(shapes, 0.35, scenarios=5000).with_settings({"sampling": sampling})
+    ).scenarios
+    wind = scenarios.wind_mw[np.random.default_rng(0).choice(5000, 50_000, p=scenarios.probability)]
     ranks = np.column_stack([stats.beta.cdf(wind[:, k] / mw, a, b) for k, (mw, a, b) in enumerate(shapes)])
     assert all(stats.kstest(column, "uniform").statistic < 0.02 for column in ranks.T)
     assert np.corrcoef(special.ndtri(ranks).T)[0, 1] == pytest.approx(0.35, abs=0.03)
