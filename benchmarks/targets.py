@@ -21,6 +21,7 @@ from tieline.markets.designs import Stochastic
 from tieline.simulations import (
     Case,
     TielineWarning,
+    calibrate,
     export_models,
     import_case,
     run,
@@ -195,7 +196,17 @@ def cores(_: Setting) -> Iterator[Ratio]:
     yield Ratio("A sweep of 96 weeks: one worker / two", one, two, "s", 1.6, True)
 
 
+def calibration(_: Setting) -> Iterator[Ratio]:
+    case = two_areas(4 * WEEK)
+    assert case.times is not None
+    with warnings.catch_warnings(action="ignore", category=TielineWarning):
+        buses = run(case, "sequential", strategies={"all": "markup"}).buses
+        prices = buses.pivot(index="hour", columns="bus", values="day_ahead_price").set_axis(case.times)
+        ours = seconds(calibrate, replace(case, price_actual=prices), until=4 * WEEK)
+    yield Ratio("Four weeks: `calibrate` / `run`", ours, seconds(episode, case, "sequential"), "s", 20, False)
+
+
 TARGETS: dict[str, Callable[[Setting], Iterator[Ratio]]] = {
     target.__name__: target
-    for target in (stochastic, peers, nodal, scaling, memory, startup, cores, anticipative)
+    for target in (stochastic, peers, nodal, scaling, memory, startup, cores, anticipative, calibration)
 }

@@ -102,7 +102,7 @@ class StrategyRules:
 
     def strategy_for(self, asset: Asset) -> Strategy | None:
         """A copy of its own, if a rule selects it."""
-        traits = _traits(self._network, asset).items()
+        traits = traits_of(self._network, asset).items()
         rivals = [
             ((source, sum(2 ** SELECTORS.index(key) for key in wanted)), name, strategy)
             for source, name, wanted, strategy in self._rules
@@ -123,7 +123,8 @@ def create_policy(case: Case, policy: PolicyLike | None) -> Policy:
     return POLICIES.create(case.settings.tso.use, case.settings.tso.model_extra)
 
 
-def _traits(network: Network, asset: Asset) -> dict[str, str]:
+def traits_of(network: Network, asset: Asset) -> dict[str, str]:
+    """What selectors are matched against."""
     area = network.buses[network.bus_index[asset.bus]].area
     return {"area": area, "technology": asset.technology, "owner": asset.owner, "agent": asset.name}
 
@@ -141,7 +142,7 @@ def read_selector(selector: str) -> dict[str, str]:
 
 def select(system: System, wanted: Mapping[str, str], asker: str) -> list[int]:
     """The units that have all the `wanted` traits. It is an error if there are none."""
-    traits = [_traits(system.network, asset) for asset in system.assets]
+    traits = [traits_of(system.network, asset) for asset in system.assets]
     if selected := [i for i, own in enumerate(traits) if wanted.items() <= own.items()]:
         return selected
     for key, value in wanted.items():

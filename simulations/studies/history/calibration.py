@@ -14,7 +14,7 @@ from tieline.agents.strategies.scarcity import STAY_ON_SHARE, clock
 from tieline.networks.network import Floats
 from tieline.simulations.cases.case import Case
 from tieline.simulations.cases.settings import StrategyRule
-from tieline.simulations.episodes.selection import SELECTORS, DesignLike
+from tieline.simulations.episodes.selection import SELECTORS, DesignLike, traits_of
 from tieline.simulations.episodes.system import System
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.studies.history.markups import HOURS, SHARED, MarkupFit
@@ -83,7 +83,11 @@ class Calibrator:
         system, rules = self._system, self._system.case.settings.strategies
         own = [rule for rule in rules.values() if rule.agent is not None or rule.owner is not None]
         free = [a for a in system.assets if not any(self._selects(_selector(rule), a) for rule in own)]
-        sellers = [self._traits(asset) for asset in free if isinstance(asset, Generator | WindFarm)]
+        sellers = [
+            traits_of(self._system.network, asset)
+            for asset in free
+            if isinstance(asset, Generator | WindFarm)
+        ]
         groups = sorted({(("technology", s["technology"]), ("area", s["area"])) for s in sellers})
         if len(set(system.network.bus_area[is_priced])) < 2 or len(groups) > MOST_GROUPS:
             groups = sorted({group[:1] for group in groups})  # type: ignore[misc]
@@ -105,12 +109,8 @@ class Calibrator:
                 message = f"strategies.{name}: its generators and farms get the fitted strategy in its place"
                 warnings.warn(message, TielineWarning, stacklevel=1)
 
-    def _traits(self, asset: Asset) -> dict[str, str]:
-        area = self._system.network.buses[self._system.network.bus_index[asset.bus]].area
-        return {"area": area, "technology": asset.technology, "owner": asset.owner, "agent": asset.name}
-
     def _selects(self, selector: dict[str, str], asset: Asset) -> bool:
-        return selector.items() <= self._traits(asset).items()
+        return selector.items() <= traits_of(self._system.network, asset).items()
 
     def solve(self, tick: Callable[[], None]) -> Calibration:
         """Every error that is compared or reported is that of the auction itself."""
