@@ -1,4 +1,4 @@
-"""The hourly policy of a study of one line."""
+"""The hourly policy of a study of one line, or of a long study of several."""
 
 import numpy as np
 
@@ -8,20 +8,24 @@ from tieline.simulations.studies.allocation.search import QUICK, Point, Search
 
 
 class HourlyShares(Design):
-    """Sequential, with each hour's best X for each direction of one line. The search starts from `guess`."""
+    """Sequential, with each hour's best X for some lines, from a quick search that starts at `guess`.
+
+    `axes` says, by line and direction, which number of a point is its X.
+    """
 
     requirements = "areas"
 
-    def __init__(self, *, line: str, guess: tuple[float, float]) -> None:
-        self.line, self.guess = line, guess
+    def __init__(self, *, axes: dict[str, list[int]], guess: list[float]) -> None:
+        self.axes, self.guess = axes, guess
 
     def clear(self, market: Market) -> Schedule:
         offers, alone = market.open_gate(reserve=True), market.alone()
-        k = [line.name for line in market.network.lines].index(self.line)
+        names = [line.name for line in market.network.lines]
+        lines, axes = [names.index(name) for name in self.axes], np.array(list(self.axes.values()))
 
         def shares(point: Point) -> np.ndarray:
             by_line = market.reserve_shares.copy()
-            by_line[k] = point
+            by_line[lines] = np.array(point)[axes]
             return by_line
 
         def cost(point: Point) -> float:
@@ -30,5 +34,5 @@ class HourlyShares(Design):
             penalty = sum(shortfall.mw * shortfall.price for shortfall in schedule.shortfalls)
             return expected.cost + penalty + market.value_of_lost_load * expected.shortfall_mwh
 
-        best = Search(lambda points: map(cost, points), market.capacity_mw[k], QUICK).run([self.guess])
+        best = Search(lambda points: map(cost, points), np.ones(len(self.guess)), QUICK).run([self.guess])
         return clear_in_sequence(market, offers, shares(best))

@@ -27,7 +27,7 @@ class LinkStudy:
     """The shares to find: one for all the tie-lines, one for each, or one for each direction of `line`."""
 
     def __init__(self, job: Run, *, line: str | None, per_line: bool) -> None:
-        self._system, self._line = job.system, line
+        self._system = job.system
         places = _studied(job.system, line, per_line)
         lines = [job.system.network.lines[k] for k in places]
         self.mode = "line" if line is not None else "per-line" if per_line else "common"
@@ -99,13 +99,19 @@ class LinkStudy:
         }
 
     def policies(self, best: Shares) -> dict[str, Design]:
-        hourly = (
-            SequentialOptimalShare if self._line is None else HourlyShares(line=self._line, guess=best[0])
-        )
+        hourly: Design = create_design(self._system.case, SequentialOptimalShare)
+        count = len(self._axes)
+        if self.mode == "line" or (count > 1 and len(self.trials.span) * count**2 > FEW_HOURS):
+            axes = self._axes if self.mode == "line" else np.repeat(np.arange(count), 2).reshape(-1, 2)
+            guess = np.zeros(axes.max() + 1)
+            guess[axes] = best
+            hourly = HourlyShares(
+                axes=dict(zip(self.trials.lines, axes.tolist(), strict=True)), guess=guess.tolist()
+            )
         return {
             "current": Sequential(),
             "best-fixed": self.trials.design(best),
-            "hourly": create_design(self._system.case, hourly),
+            "hourly": hourly,
         }
 
 

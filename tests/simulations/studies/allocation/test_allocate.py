@@ -59,7 +59,7 @@ def test_allocate_finds_the_fixed_and_the_hourly_share():
     assert answer.curve["expected_cost"].min() == pytest.approx(answer.summary["expected_cost"]["best-fixed"])
 
 
-def test_allocate_by_line_gives_each_its_own_share(plainly):
+def test_allocate_by_line_gives_each_its_own_share(monkeypatch):
     """B and C each need 30 MW of A's reserve. B's link is full of energy, and C's is idle."""
     network = Network(
         [Bus(name=name, area=name, load_mw=400 * (name == "B")) for name in "ABC"],
@@ -67,8 +67,10 @@ def test_allocate_by_line_gives_each_its_own_share(plainly):
     )
     units = [unit("A", 900, 10, bus="A", up=(99, 1)), *(unit(b, 900, 30, bus=b, up=(99, 8)) for b in "BC")]
     case = Case(network=network, assets=units).with_settings(requirements(A=(0, 0), B=(30, 0), C=(30, 0)))
-    shares = allocate(case, hours=1, per_line=True).shares["best_fixed"]
-    assert list(shares) == pytest.approx([0, 0.3], abs=1e-3)
+    monkeypatch.setattr(study, "FEW_HOURS", 0)
+    shares = allocate(case, hours=1, per_line=True).shares
+    for column in ("best_fixed", "hourly_mean"):
+        assert list(shares[column]) == pytest.approx([0, 0.3], abs=1e-3)
 
 
 def test_allocate_needs_a_tie_line():
