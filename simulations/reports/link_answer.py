@@ -66,7 +66,7 @@ def _keep(study: Allocation) -> str:
         if len(same) == 1:
             return f"{percent(same[0])} of each tie-line for reserve"
         mw = number(shares["best_fixed_mw"].sum())
-        return f"{mw} MW in all of the {len(shares)} tie-lines for reserve, as the table shows"
+        return f"a total of {mw} MW for reserve, spread over the {len(shares)} tie-lines as the table shows"
     parts = []
     for name, row in shares.iterrows():
         forward, reverse = (f"{number(row[key])} MW" for key in ("best_fixed_mw", "best_fixed_reverse_mw"))
@@ -126,6 +126,12 @@ def _cautions(study: Allocation) -> list[str]:
         cautions.append(
             f"The study covers {counted(info['hours'], 'hour')}. Other seasons have other loads, wind and "
             "prices, so the best X and a year's saving may differ by much more than the interval."
+        )
+    if study.solver_gap >= 1:
+        gap = money(study.solver_gap, study.results.currency)
+        cautions.append(
+            f"The auctions are solved to within {gap} of their least cost, which the intervals leave out. "
+            "Lower solver.gap to tell smaller savings apart."
         )
     if len(short := study.summary["expected_shortfall_mwh"].loc[lambda mwh: mwh > 0]):
         amounts = listed([f"{mwh:,.3g} MWh under {name}" for name, mwh in short.items()])

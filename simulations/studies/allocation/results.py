@@ -140,10 +140,19 @@ class Allocation:
         return pd.concat(tables, ignore_index=True)
 
     @cached_property
+    def solver_gap(self) -> float:
+        """How far the best fixed X's auctions may be from their least cost, in money."""
+        hours = self.results.hours.query("design == 'best-fixed'")
+        return float((hours.get("gap", 0.0) * hours["energy"].abs()).sum() / self.results.info["episodes"])
+
+    @cached_property
     def noise(self) -> float:
-        """Half the width of the best fixed X's interval or, if it is the current X, of the hourly X's."""
+        """Half the width of the best fixed X's interval or, if it is the current X, of the hourly X's.
+
+        It is at least the `solver_gap`.
+        """
         halves = (self.summary["saving_high"] - self.summary["saving"])[["best-fixed", "hourly"]]
-        return float(next((half for half in halves if half > CENT), CENT))
+        return max(float(next((half for half in halves if half > CENT), CENT)), self.solver_gap)
 
     @cached_property
     def ranges(self) -> pd.DataFrame:
