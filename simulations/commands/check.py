@@ -77,6 +77,6 @@ def check_design(design: DesignLike, *, case: CaseLike | None = None, hours: int
                 ),
             ]
             if not abs(left := made.ledger.revenue.sum()) <= 1e-7 * abs(made.ledger.revenue).sum() + 1e-4:
-                faults.append(f"the ledger sums to {left:.6g} $")
+                faults.append(f"the ledger sums to {left:.6g} {trial.settings.market.currency}")
             if faults:
                 raise AssertionError(f"case {trial.name}, hour {hour}:\n  " + "\n  ".join(faults))

@@ -149,6 +149,7 @@ def test_a_ramp_has_a_shadow_price():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_only_the_setters_offers_move_the_price(seed):
     case = random_case(seed)
     with warnings.catch_warnings():

@@ -103,6 +103,7 @@ def test_infeasible_hours_are_listed(varied):
     assert [float(row[1]) for row in run_tables.security(varied).rows] == list(lost)
 
 
+@pytest.mark.slow
 def test_many_tie_lines_one_of_them_unrated(tmp_path):
     buses = [Bus(name=f"b{k}", area=f"A{k}", load_mw=20 + k) for k in range(8)]
     lines = [
@@ -132,6 +133,7 @@ def test_the_table_of_tie_line_use(varied):
     )
 
 
+@pytest.mark.slow
 def test_a_year_of_eight_designs_stays_small(stretched, tmp_path):
     results = stretched(8760, list(DESIGN_COLOURS))
     path = write_report(results, tmp_path / "page.html")

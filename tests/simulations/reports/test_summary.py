@@ -62,9 +62,14 @@ def test_a_design_does_not_win_by_failing_to_buy_its_reserve(capsys):
     assert f"a penalty of {penalty:,.0f} $" in answer(results).cautions[0]
 
 
-def test_results_of_the_first_release_are_reported(capsys, tmp_path):
+def test_results_of_the_first_release_are_printed(capsys):
     results = load_results(ROOT / "tests" / "stored" / "run-format-1")
     assert "expected" not in printed(results, capsys) + repr(results).lower()
+
+
+@pytest.mark.slow
+def test_results_of_the_first_release_are_reported(tmp_path):
+    results = load_results(ROOT / "tests" / "stored" / "run-format-1")
     assert "Welfare by area" in write_report(results, tmp_path / "page.html").read_text("utf-8")
 
 
