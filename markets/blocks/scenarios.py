@@ -12,8 +12,11 @@ from tieline.markets.solving.model import SecondStage
 from tieline.networks.network import Floats
 
 MOST_GROUPS = 100
-CUT_ENTRIES = 40_000
-"""Scenarios share a cut, in as many groups as keep one round of cuts within about this size."""
+CUT_ENTRIES, DAY_CUT_ENTRIES = 1_000_000, 40_000
+"""Scenarios share a cut, in as many groups as keep one round of cuts within about this size.
+
+A day's is smaller, because its cuts are also carried through the search for a commitment.
+"""
 
 Links = dict[str, dict[int, Any]]
 """By term of balancing and position, the first-stage variable that sets it."""
@@ -104,12 +107,10 @@ def _every_scenario(m: Auction, links: Links, deficit: Any, surplus: Any) -> Non
 def _by_cuts(m: Auction, links: Links) -> None:
     data = m.declared.data
     flat = [(name, k, variable) for name, variables in links.items() for k, variable in variables.items()]
-    hours, models = (m.day.hours, m.day.scenario_models) if m.day else (1, {})
+    entries, models = (DAY_CUT_ENTRIES // m.day.hours, m.day.scenario_models) if m.day else (CUT_ENTRIES, {})
     if m.layout.key not in models:
         models[m.layout.key] = build(_one_scenario, _scenario_data(data, 0), decompose=False)
-    groups = min(
-        len(data.market.scenarios.probability), MOST_GROUPS, max(CUT_ENTRIES // max(len(flat), 1) // hours, 5)
-    )
+    groups = min(len(data.market.scenarios.probability), MOST_GROUPS, max(entries // max(len(flat), 1), 5))
     m.recourse = pyo.Var(range(groups))
     stage = SecondStage(
         model=models[m.layout.key],

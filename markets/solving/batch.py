@@ -117,6 +117,15 @@ class Batch:
         return (solved.values[self.compiled.one_way].min(axis=1) > 1e-6).any(axis=0)
 
     def solve_within(self, cost: Floats, lower: Floats, upper: Floats) -> Solved:
+        """A pair runs both ways only if that gains something. The duals are those of the true costs."""
+        solved, pairs = self._solve_lazily(cost, lower, upper), self.compiled.one_way
+        if len(pairs) and len(both := np.flatnonzero(self.runs_both_ways(solved) & solved.feasible)):
+            nudged = cost[:, both]
+            nudged[pairs] += NUDGE
+            solved.values[:, both] = self._solve_lazily(nudged, lower[:, both], upper[:, both]).values
+        return solved
+
+    def _solve_lazily(self, cost: Floats, lower: Floats, upper: Floats) -> Solved:
         solved = self._solve_watched(cost, lower, upper)
         derived = self._derived
         while len(derived):
@@ -137,8 +146,6 @@ class Batch:
         n, free, count = self._n, len(self._free), lower.shape[1]
         low, high = lower.take(self._bounded, axis=0), upper.take(self._bounded, axis=0)
         own_cost = cost.take(self._free, axis=0)
-        if len(self.compiled.one_way):
-            own_cost[np.searchsorted(self._free, self.compiled.one_way)] += NUDGE
         if len(self._derived):
             sides = lower[n + self._defining]
             shift = self._through @ sides

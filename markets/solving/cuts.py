@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tieline.markets.solving.batch import Batch
-from tieline.markets.solving.compiler import Compiled
+from tieline.markets.solving.compiler import Compiled, Numbers
 from tieline.markets.solving.model import SecondStage
 from tieline.networks.network import Floats, Indices, Mask
 
@@ -49,6 +49,7 @@ class Cutter:
         columns: the first-stage columns that a slope is by.
         cost_columns, share: each group's cost variable, and its probability.
         runs_both_ways: whether a scenario broke a one-way pair when they were last solved.
+        underrated: by how much their expected cost then exceeded the first stage's rating of it.
     """
 
     def __init__(self, stage: SecondStage, first: Compiled, batch: Batch) -> None:
@@ -63,7 +64,9 @@ class Cutter:
         bounds = second.table[n : 3 * n + 2 * rows].copy()
         bounds.data[np.isinf(bounds.data)] = 0.0  # There the reduced cost is 0, or the variable is held at 0.
         self._to_inputs = _compact(sparse.csr_array(bounds.T))
-        self.runs_both_ways = False
+        floors, ceilings = (bounds[side * (n + rows) :][:n].sum(axis=0)[self._linked] for side in (0, 1))
+        self._is_ceiling = (ceilings > 0) & (floors <= 0)
+        self.runs_both_ways, self.underrated = False, 0.0
 
     def load(self, data: Any, is_open: Mask) -> None:
         """Read a solve's scenarios. First-stage columns that are not open are 0, and get no slope."""
@@ -81,11 +84,19 @@ class Cutter:
         self.share = weight.sum(axis=1)
         self._weight = weight / self.share[:, None]
 
-    def first_cuts(self) -> Cuts:
-        """Weak ones, which only keep the first solve bounded."""
-        groups = len(self._members)
-        duals = np.zeros((*self._members.shape, self._batch.matrix.shape[0]))
+    def first_cuts(self, lower: Floats, upper: Floats) -> Cuts:
+        """From the scenarios with each linked limit as loose as the first stage's bounds allow."""
+        loosest = np.where(self._is_ceiling, upper[self._sources], lower[self._sources])
+        solved, groups = self._batch.solve(self._numbers(loosest)), len(self._members)
+        duals = np.where(solved.feasible, solved.duals, 0.0).T[self._members]
         return self.cuts(np.arange(groups), np.ones(groups, bool), duals)
+
+    def _numbers(self, linked: Floats) -> Numbers:
+        inputs = self._inputs.copy()
+        inputs[self._linked] = self._factor * linked[:, None]
+        numbers = self._batch.compiled.numbers(inputs)
+        np.maximum(numbers.upper, numbers.lower, out=numbers.upper)
+        return numbers
 
     def cuts(self, group: Indices, is_cost: Mask, duals: Floats) -> Cuts:
         scenario, size = self._members[group].ravel(), self._members.shape[1]
@@ -104,12 +115,12 @@ class Cutter:
         weight = self._weight[group]
         return np.where(is_cost[:, None], weight, weight > 0)
 
-    def violated(self, x: Floats, gap: float) -> Cuts | None:
-        """The cuts that this first-stage solution breaks, by more than `gap` of their group's cost."""
-        batch, inputs = self._batch, self._inputs.copy()
-        inputs[self._linked] = self._factor * x[self._sources, None]
-        numbers = batch.compiled.numbers(inputs)
-        np.maximum(numbers.upper, numbers.lower, out=numbers.upper)
+    def violated(self, x: Floats, gap: float, at: Floats | None = None) -> Cuts | None:
+        """The cuts that this first-stage solution breaks, by more than `gap` of their group's cost.
+
+        They touch the true cost `at` another solution, if one is given.
+        """
+        batch, numbers = self._batch, self._numbers((x if at is None else at)[self._sources])
         solved = batch.solve(numbers)
         is_cost, duals = np.ones(len(self._members), bool), solved.duals
         if not solved.feasible.all():
@@ -128,7 +139,9 @@ class Cutter:
         self.runs_both_ways = len(batch.compiled.one_way) > 0 and bool(batch.runs_both_ways(solved).any())
         rated, found = x[self.cost_columns], np.einsum("js,js->s", self._cost, solved.values)
         found = (found[self._members] * self._weight).sum(axis=1)
-        group = (~is_cost | (found - rated > gap * np.abs(found) + SLACK_DOLLARS)).nonzero()[0]
+        self.underrated = float(self.share @ (found - rated)) if is_cost.all() else np.inf
+        is_wanted = (found - rated > gap * np.abs(found) + SLACK_DOLLARS) | ~is_cost | (at is not None)
+        group = is_wanted.nonzero()[0]
         if not len(group):
             return None
         cuts = self.cuts(group, is_cost[group], duals.T[self._members[group]])

@@ -1,10 +1,12 @@
 """A model with second stages, by the multi-cut L-shaped method.
 
 The first stage stays in HiGHS. The scenarios are solved in a batch, and their duals become cuts.
-It stops when no cut is violated, so the optimum is that of the whole model.
+It stops when no cut is violated, so the optimum is that of the whole model, or else at the time limit.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,16 @@ from tieline.markets.solving.batch import Batch
 from tieline.markets.solving.compiler import Numbers
 from tieline.markets.solving.cuts import Cuts, Cutter
 from tieline.markets.solving.highs import WarmLP
-from tieline.markets.solving.integer import Effort
+from tieline.markets.solving.integer import Effort, relative_gap
 from tieline.markets.solving.model import Model
 from tieline.markets.solving.program import Optimum, Program
 from tieline.networks.network import Floats, Indices
 
-MOST_ROUNDS = 1000
+QUICK_ROUNDS, TIDY_EVERY, MOST_ROUNDS = 8, 10, 1000
 GAP = 1e-10
 """A cut counts as violated beyond this share of its group's cost."""
+FAR = 1e7
+"""A bound on what the cuts slope by, without which the first few may leave the cost unbounded."""
 
 
 class NeedsWholeModel(Exception):
@@ -48,7 +52,9 @@ class DecomposedProgram(Program):
     def _load(self, numbers: Numbers, upper: Floats, data: Any) -> WarmLP:
         """The cuts that bound in the last solve are kept, with this one's numbers."""
         self._rounds, self._tested = 0, np.zeros(0)
+        self._deadline, self._offset = monotonic() + self._effort.seconds, numbers.offset
         is_open = (upper != 0) | (numbers.lower != 0)
+        upper[self._linked] = np.minimum(upper[self._linked], FAR)
         for cutter in self._cutters:
             cutter.load(data, is_open)
             numbers.cost[cutter.cost_columns] = cutter.share
@@ -56,7 +62,9 @@ class DecomposedProgram(Program):
             self._drop_slack_cuts(self._lp)
         old = [Cuts.joined(parts) if parts else None for parts in self._cuts]
         new = [
-            cutter.cuts(cuts.group, cuts.is_cost, cuts.duals) if cuts else cutter.first_cuts()
+            cutter.cuts(cuts.group, cuts.is_cost, cuts.duals)
+            if cuts
+            else cutter.first_cuts(numbers.lower, upper)
             for cutter, cuts in zip(self._cutters, old, strict=True)
         ]
         self._change_entries(numbers.entries)
@@ -72,15 +80,39 @@ class DecomposedProgram(Program):
             self._delete(self._lp, np.ones(len(self._stage_of_cut), bool))
         self._cuts, self._stage_of_cut = [[] for _ in new], self._stage_of_cut[:0]
         lp = super()._load(numbers, upper, data)
-        for k, cuts in enumerate(new):
-            self._add(lp, k, cuts)
+        self._add_all(lp, new)
         return lp
 
     def _run(self, lp: WarmLP, gap: float = 0.0) -> bool:
+        rounds, mean = 0, np.zeros(0)
         while lp.solved or lp.run():
-            if not self._cut(lp, max(gap, GAP)):
+            rounds, x = rounds + 1, _columns(lp)
+            mean = x if rounds <= QUICK_ROUNDS or len(self.compiled.integers) else (mean + x) / 2
+            if not (mean is not x and self._cut_at(lp, mean, rounds)) and not self._cut(lp, max(gap, GAP)):
                 return True
         return False
+
+    def _cut_at(self, lp: WarmLP, mean: Floats, rounds: int) -> bool:
+        """Cut at the running mean of the solutions, and tell whether that cut off enough.
+
+        On a large, congested grid the solutions jump about, and cuts at their mean last longer (in-out
+        separation: Ben-Ameur and Neto, 2007).
+        """
+        if self._is_overdue or rounds > MOST_ROUNDS:
+            return False
+        found = [cutter.violated(_columns(lp), GAP, mean) for cutter in self._cutters]
+        if 3 * sum(len(cuts) for cuts in found if cuts) < sum(len(c.cost_columns) for c in self._cutters):
+            return False
+        if rounds % TIDY_EVERY == 0:
+            self._drop_slack_cuts(lp)
+        self._add_all(lp, found)
+        self._tested = np.zeros(0)
+        return True
+
+    @property
+    def _is_overdue(self) -> bool:
+        """A search for whole values keeps its own time."""
+        return monotonic() > self._deadline and not len(self.compiled.integers)
 
     def _settle(self, lp: WarmLP, data: Any) -> bool:
         """The solution that the tie rule chooses may break cuts that the solver's did not."""
@@ -93,17 +125,26 @@ class DecomposedProgram(Program):
 
     def _cut(self, lp: WarmLP, gap: float) -> bool:
         """Add the violated cuts, and tell whether there were any."""
-        x = np.minimum(np.maximum(lp.value[: lp.n], lp.lower[: lp.n]), lp.upper[: lp.n])
+        x = _columns(lp)
         if len(self._tested) and np.abs(x[self._linked] - self._tested).max() <= 1e-8:
             return False
         self._rounds += 1
         if self._rounds > MOST_ROUNDS:
             raise NeedsWholeModel
-        for k, cutter in enumerate(self._cutters):
-            if cuts := cutter.violated(x, gap):
-                self._add(lp, k, cuts)
+        found = [cutter.violated(x, gap) for cutter in self._cutters]
+        if any(found) and self._is_overdue:
+            cost = lp.objective + self._offset + sum(cutter.underrated for cutter in self._cutters)
+            if cost < np.inf:
+                self._gap, self._is_proven = relative_gap(cost, lp.objective + self._offset), False
+                return False
+        self._add_all(lp, found)
         self._tested = x[self._linked] if lp.solved and gap == GAP else np.zeros(0)
         return not lp.solved
+
+    def _add_all(self, lp: WarmLP, found: Sequence[Cuts | None]) -> None:
+        for stage, cuts in enumerate(found):
+            if cuts:
+                self._add(lp, stage, cuts)
 
     def _add(self, lp: WarmLP, stage: int, cuts: Cuts) -> None:
         cutter = self._cutters[stage]
@@ -132,3 +173,7 @@ class DecomposedProgram(Program):
             own = duals[self._stage_of_cut == k]
             optimum.stage_duals[cutter.name] = cutter.duals(cuts[own != 0], own[own != 0])
         return optimum
+
+
+def _columns(lp: WarmLP) -> Floats:
+    return np.minimum(np.maximum(lp.value[: lp.n], lp.lower[: lp.n]), lp.upper[: lp.n])

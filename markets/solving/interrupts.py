@@ -23,8 +23,8 @@ def interruptibly(work: Callable[[], T], *, is_long: bool, cancel: Callable[[], 
         except BaseException as error:
             result.set_exception(error)
 
-    Thread(target=run, daemon=True).start()
     try:
+        Thread(target=run, daemon=True).start()
         while not wait([result], timeout=0.1).done:
             pass
     except BaseException:

@@ -154,6 +154,7 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
     """A `z = (u, v)` with `low <= steps @ z <= high` whose `u` is nearest the goal.
 
     DAQP needs a definite Hessian, so `v` is tied loosely to its last value until that stops mattering.
+    None if it fails, or if `v` is still moving after `PROXIMAL_STEPS`.
     """
     rank, size = len(goal), steps.shape[1]
     z = np.zeros(size)
@@ -183,5 +184,5 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
         else:
             return None
         if np.abs(z[rank:] - centre[rank:]).max(initial=0.0) < 1e-7:
-            break
-    return z
+            return z
+    return None

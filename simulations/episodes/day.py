@@ -1,6 +1,5 @@
 """Hours that clear together, and are then played one at a time."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
@@ -18,8 +17,8 @@ from tieline.markets.lockstep import DayMarket, clear_together
 from tieline.markets.offers import convex, relaxed
 from tieline.markets.settlement import make_whole_shares
 from tieline.markets.terms import States
-from tieline.simulations.episodes.hour import Hour
-from tieline.simulations.errors import InputError, TielineWarning
+from tieline.simulations.episodes.hour import Hour, warn_if_unproven
+from tieline.simulations.errors import InputError
 
 
 class DayHour(Hour):
@@ -80,14 +79,7 @@ def clear_day(design: Design, hours: Sequence[Hour], kept: int, engine: Engine) 
         raise MarketError(
             f"{name}.clear returned a schedule of one hour alone; expected one from market.solve"
         )
-    for answer in markets[0].answers.values():
-        if not answer.optimum.is_proven:
-            warnings.warn(
-                f"{name}: the day from hour {hours[0].number} ran into solver.time_limit_seconds, and "
-                f"keeps its best schedule, proven within {answer.optimum.gap:.2%} of the least cost",
-                TielineWarning,
-                stacklevel=1,
-            )
+    warn_if_unproven(name, markets[0], "the day from hour")
     share = make_whole_shares(schedules, markets[0].network)
     schedules = [replace(own, plan=replace(own.plan, make_whole_share=share)) for own in schedules]
     return list(zip(markets, schedules, strict=False))

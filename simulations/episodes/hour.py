@@ -1,5 +1,6 @@
 """One hour, between the market, which sees only offers, and the agents who make them."""
 
+import warnings
 from datetime import datetime
 from functools import cached_property, partial
 from typing import Any
@@ -15,6 +16,7 @@ from tieline.markets.engine import Engine
 from tieline.markets.errors import OfferError
 from tieline.networks.network import Floats, Mask, read_only
 from tieline.simulations.episodes.population import Population
+from tieline.simulations.errors import TielineWarning
 
 
 class Hour:
@@ -168,6 +170,17 @@ class Hour:
             .solve(energy_only, self._population.books.book("forecast", items))
             .dual("balance")
         )
+
+
+def warn_if_unproven(design: str, market: Market, period: str) -> None:
+    for answer in market.answers.values():
+        if not answer.optimum.is_proven:
+            warnings.warn(
+                f"{design}: {period} {market.hour} ran into solver.time_limit_seconds, and keeps its best "
+                f"schedule, proven within {100 * answer.optimum.gap:.2g}% of the least cost",
+                TielineWarning,
+                stacklevel=1,
+            )
 
 
 def _offer(gate: Gate, agent: Participant) -> Offer:

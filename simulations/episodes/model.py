@@ -16,7 +16,7 @@ from tieline.markets.engine import Engine
 from tieline.markets.settlement import Settlement
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.day import DayHour, clear_day
-from tieline.simulations.episodes.hour import Hour
+from tieline.simulations.episodes.hour import Hour, warn_if_unproven
 from tieline.simulations.episodes.mesa_model import SteadyModel, own_collector
 from tieline.simulations.episodes.notices import Notices
 from tieline.simulations.episodes.period import When, period
@@ -157,11 +157,12 @@ class MarketModel(SteadyModel):
 
     def clear(self, hour: Hour, foreseen: Realization | None) -> tuple[Market, Schedule]:
         """The design opens its gates and clears them."""
+        name = type(self.design).__name__
         if self.plans_ahead:
             market, schedule = self._from_the_day(hour)
         else:
             schedule = self.design.clear(market := hour.market(foreseen))
-        name = type(self.design).__name__
+            warn_if_unproven(name, market, "hour")
         if not isinstance(schedule, Schedule):
             raise MarketError(f"{name}.clear returned {type(schedule).__name__}; expected a Schedule")
         if self.conformance is not None:

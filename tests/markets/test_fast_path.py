@@ -16,9 +16,10 @@ from scipy.optimize import linprog
 from tieline.agents import Generator
 from tieline.markets import MarketError
 from tieline.markets.designs import Stochastic
+from tieline.markets.solving import decomposition
 from tieline.markets.solving.dual_simplex import INFEASIBLE, SOLVED, DualSimplex
 from tieline.networks import Network
-from tieline.simulations import MarketModel, evaluate, export_models, load_case
+from tieline.simulations import MarketModel, TielineWarning, evaluate, export_models, load_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*infeasible in")
 PLAIN = {"solver.method": "reference"}
@@ -148,3 +149,20 @@ def test_a_solver_that_stalls_is_replaced_and_the_hour_costs_the_same():
         stalled.step()
         sound.step()
         assert stalled.costs == pytest.approx(sound.costs, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_cuts_at_the_running_mean_stay_exact(seed, monkeypatch):
+    """Only a large grid takes enough rounds to get there, so here they begin at once."""
+    monkeypatch.setattr(decomposition, "QUICK_ROUNDS", 1)
+    monkeypatch.setattr(decomposition, "TIDY_EVERY", 2)
+    case = random_case(seed, areas=3, scenarios=12)
+    assert cleared(case)[0][2] == pytest.approx(cleared(case.with_settings(PLAIN))[0][2], rel=1e-8)
+
+
+def test_cuts_that_run_out_of_time_keep_a_schedule_within_the_gap_that_they_state():
+    case = load_case("two-area")
+    with pytest.warns(TielineWarning, match="Recorded: hour 0 ran into solver.time_limit_seconds"):
+        market, _, cost = cleared(case.with_settings({"solver.time_limit_seconds": 1e-6}))[0]
+    gap = next(iter(market.answers.values())).optimum.gap
+    assert cost * (1 - gap) <= cleared(case)[0][2] < cost - 1

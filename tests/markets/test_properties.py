@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from random_cases import random_case, seeds
 
@@ -75,6 +75,7 @@ def test_reordering_the_rows_of_every_file_changes_nothing(tmp_path_factory, see
         pd.testing.assert_frame_equal(getattr(before, table), getattr(after, table), check_exact=True)
 
 
+@example(47868)  # The dense tie solver creeps here, and must hand over.
 @given(seeds)
 def test_names_decide_no_award_among_equal_offers(seed):
     """Rows are sorted by name, so reversing the names reverses the solver's columns."""
