@@ -1,4 +1,4 @@
-"""The benchmark's systems. Load and forecast change every hour and never repeat."""
+"""The benchmark's systems."""
 
 from dataclasses import replace
 
@@ -8,11 +8,12 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 from tieline.agents import Generator, WindFarm
+from tieline.networks import Bus, Line, Network
 from tieline.simulations import Case, load_case
 
 
 def two_areas(hours: int, *, scenarios: int = 100, units_times: int = 1) -> Case:
-    """The paper's 64 units under the winter week's load, with a season and noise on top.
+    """The paper's 64 units under the winter week's load, with a season and noise on top, so no hour repeats.
 
     `units_times` splits each unit into that many, each with a price of its own.
     """
@@ -47,7 +48,66 @@ def two_areas(hours: int, *, scenarios: int = 100, units_times: int = 1) -> Case
         load=pd.DataFrame(load, index=times),
         wind_forecast=pd.DataFrame(forecast, index=times),
     )
-    return case.with_settings({"wind.scenarios": scenarios})
+    return case.with_settings({"wind.scenarios": scenarios, "expectation.draws": 0})
+
+
+def four_zones() -> Case:
+    """A week of the paper's two areas twice over, with uneven loads, in a ring of four links."""
+    week = two_areas(168)
+    assert week.load is not None and week.wind_forecast is not None
+    buses = [Bus(name=bus.name + side, area=bus.area + side) for side in "ab" for bus in week.network.buses]
+    links = [
+        Line(name=f"link{k}", from_bus=buses[k - 1].name, to_bus=buses[k].name, kind="hvdc", capacity_mw=mw)
+        for k, mw in enumerate((200, 300, 150, 250))
+    ]
+    load, wind = week.load, week.wind_forecast
+    return Case(
+        network=Network(buses, links),
+        assets=[a.replace(name=a.name + side, bus=a.bus + side) for side in "ab" for a in week.assets],
+        load=pd.concat([load.add_suffix("a"), 0.8 * load.add_suffix("b")], axis=1),
+        wind_forecast=pd.concat([wind.add_suffix("a"), wind.add_suffix("b")], axis=1),
+    )
+
+
+def ring(*, buses: int, units: int, areas: int = 1, farms: int = 4, tied: bool = False) -> Case:
+    """A ring of AC lines with some shortcuts, loaded to 60% and congested. `tied` offers have one price."""
+    rng, names = np.random.default_rng(7), [f"n{k}" for k in range(buses)]
+    supply = 100 * units / buses
+    nodes = [
+        Bus(name=name, area=f"z{k * areas // buses}", load_mw=supply * rng.uniform(0.4, 0.8))
+        for k, name in enumerate(names)
+    ]
+    pairs = [(k, k + 1) for k in range(buses)] + [(k, k + 5) for k in range(0, buses, 4)]
+    lines = [
+        Line(
+            name=f"l{k}",
+            from_bus=names[start],
+            to_bus=names[end % buses],
+            kind="ac",
+            capacity_mw=1.2 * supply,
+            reactance_pu=rng.uniform(0.05, 0.2),
+        )
+        for k, (start, end) in enumerate(pairs)
+    ]
+    plants = [
+        Generator(
+            name=f"g{k}",
+            bus=names[k % buses],
+            capacity_mw=100,
+            price=price,
+            reserve_up_mw=40,
+            reserve_down_mw=40,
+            reserve_up_price=price / 10,
+            reserve_down_price=price / 10,
+        )
+        for k, price in enumerate(np.full(units, 30.0) if tied else rng.uniform(10, 80, units))
+    ]
+    wind = [
+        WindFarm(name=f"w{k}", bus=names[k * buses // farms], capacity_mw=15 * units / farms, alpha=6, beta=8)
+        for k in range(farms)
+    ]
+    case = Case(network=Network(nodes, lines), assets=[*plants, *wind])
+    return case.with_settings({"expectation.draws": 0})
 
 
 def _part(unit: Generator, k: int, parts: int) -> Generator:

@@ -14,7 +14,7 @@ from typing import Any
 
 import highspy
 import rebuilt
-from cases import two_areas
+from cases import four_zones, ring, two_areas
 
 from tieline.markets import Market, Schedule
 from tieline.markets.designs import Stochastic
@@ -24,6 +24,7 @@ from tieline.simulations import (
     calibrate,
     export_models,
     import_case,
+    load_case,
     run,
     save_case,
     sweep,
@@ -70,7 +71,7 @@ def seconds(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
 def episode(case: Case, design: Any, **options: Any) -> None:
     """Building the models, every hour through the agents, and every table as a DataFrame."""
     with warnings.catch_warnings(action="ignore", category=TielineWarning):
-        results = run(case, design, **options)
+        results = run(case, design, **{"workers": 1, **options})
     for table in results.info["tables"]:
         getattr(results, table)
 
@@ -97,7 +98,7 @@ def stochastic(_: Setting) -> Iterator[Ratio]:
     case = two_areas(YEAR)
     baseline = rebuilt_seconds(case, range(0, WEEK, 13))
     ours = seconds(episode, case, "stochastic") / YEAR
-    yield Ratio("Rebuilt Pyomo / `stochastic`", 1e3 * baseline, 1e3 * ours, "ms an hour", 50, True)
+    yield Ratio("Rebuilt Pyomo / `stochastic`", 1e3 * baseline, 1e3 * ours, "ms an hour", 150, True)
 
 
 def anticipative(_: Setting) -> Iterator[Ratio]:
@@ -105,8 +106,16 @@ def anticipative(_: Setting) -> Iterator[Ratio]:
     baseline = rebuilt_seconds(case, range(0, 48, 5))
     ours = seconds(episode, case, "sequential-anticipative") / 48
     yield Ratio(
-        "`sequential-anticipative` / rebuilt Pyomo", 1e3 * ours, 1e3 * baseline, "ms an hour", 1, False
+        "Rebuilt Pyomo / `sequential-anticipative`", 1e3 * baseline, 1e3 * ours, "ms an hour", 10, True
     )
+
+
+def expectation(_: Setting) -> Iterator[Ratio]:
+    without = two_areas(YEAR)
+    default = without.with_settings({"expectation.draws": 100})
+    for design in ("cooptimized", "sequential"):
+        slow, quick = (seconds(episode, case, design) for case in (default, without))
+        yield Ratio(f"`{design}`: with the expectation / without", slow, quick, "s a year", 2.5, False)
 
 
 def peers(setting: Setting) -> Iterator[Ratio]:
@@ -131,13 +140,14 @@ def peers(setting: Setting) -> Iterator[Ratio]:
     for design, year in zip(designs, ours, strict=True):
         yield Ratio(f"ASSUME / `{design}`", assume, year, "s a year", 10, True)
         yield Ratio(f"`{design}` / PyPSA's one LP", year, pypsa, "s a year", 1.5, False)
-        yield Ratio(f"`{design}` / the same with `io_api='direct'`", year, direct, "s a year", 1.5, False)
+        yield Ratio(f"`{design}` / the same with `io_api='direct'`", year, direct, "s a year", 1, False)
 
 
 def nodal(setting: Setting) -> Iterator[Ratio]:
     assert setting.rts_gmlc is not None
     # With no ramps and no battery, an hour's LP does not depend on the hours before it.
     case = import_case("rts-gmlc", setting.rts_gmlc, ramps=False, storage=False).case
+    case = case.with_settings({"expectation.draws": 0})
     Recorded.hours.clear()
     episode(case, Recorded, start="2020-07-06", hours=WEEK)
     times = []
@@ -167,11 +177,27 @@ def scaling(_: Setting) -> Iterator[Ratio]:
             )
 
 
+def size(_: Setting) -> Iterator[Ratio]:
+    pairs: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+        "buses": ({"buses": 50, "units": 50}, {"buses": 500, "units": 500}),
+        "farms": ({"buses": 100, "units": 100, "farms": 100}, {"farms": 1000}),
+        "areas": ({"buses": 100, "units": 100, "farms": 100, "areas": 5}, {"areas": 50}),
+        "tied offers": ({"buses": 20, "units": 200, "tied": True}, {"units": 2000}),
+    }
+    for what, (small, change) in pairs.items():
+        for design in ("cooptimized", "sequential", "stochastic"):
+            episode(two_areas(1), design)
+            base, ten = (
+                seconds(episode, ring(**shape), design, hours=3) for shape in (small, small | change)
+            )
+            yield Ratio(f"`{design}`: ten times the {what}", ten, base, "s", 15, False)
+
+
 def memory(setting: Setting) -> Iterator[Ratio]:
     def peak_mb(years: int) -> float:
         case, out = setting.scratch / f"case-{years}", setting.scratch / f"out-{years}"
         save_case(two_areas(years * YEAR), case)
-        command = [*TIELINE, "run", str(case), "--design", "sequential", "--out", str(out)]
+        command = [*TIELINE, "run", str(case), "--design", "sequential", "--workers", "1", "--out", str(out)]
         measured = [sys.executable, str(Path(__file__).with_name("peak.py")), *command]
         return float(subprocess.run(measured, check=True, capture_output=True).stdout)
 
@@ -194,6 +220,21 @@ def cores(_: Setting) -> Iterator[Ratio]:
     with warnings.catch_warnings(action="ignore", category=TielineWarning):
         one, two = (seconds(sweep, "two-area-week", grid, seeds=4, hours=WEEK, workers=n) for n in (1, 2))
     yield Ratio("A sweep of 96 weeks: one worker / two", one, two, "s", 1.6, True)
+    week, designs = (
+        load_case("two-area-week", settings={"expectation.draws": 0}),
+        ["stochastic", "sequential"],
+    )
+    one, two = (seconds(episode, week, designs, episodes=48, workers=n) for n in (1, 2))
+    yield Ratio("A run of 96 weeks: one worker / two", one, two, "s", 1.7, True)
+
+
+def allocation(setting: Setting) -> Iterator[Ratio]:
+    save_case(four_zones(), case := setting.scratch / "case")
+    commands = ["allocate", str(case), "--per-line"], ["run", str(case)]
+    study, plain = (
+        seconds(subprocess.run, [*TIELINE, *c], check=True, capture_output=True) for c in commands
+    )
+    yield Ratio("A week on four zones: `allocate --per-line` / `run`", study, plain, "s", 30, False)
 
 
 def calibration(_: Setting) -> Iterator[Ratio]:
@@ -208,5 +249,18 @@ def calibration(_: Setting) -> Iterator[Ratio]:
 
 TARGETS: dict[str, Callable[[Setting], Iterator[Ratio]]] = {
     target.__name__: target
-    for target in (stochastic, peers, nodal, scaling, memory, startup, cores, anticipative, calibration)
+    for target in (
+        stochastic,
+        anticipative,
+        peers,
+        expectation,
+        nodal,
+        scaling,
+        size,
+        memory,
+        startup,
+        cores,
+        allocation,
+        calibration,
+    )
 }
