@@ -24,7 +24,7 @@ def interruptibly(work: Callable[[], T], *, is_long: bool, cancel: Callable[[], 
             result.set_exception(error)
 
     try:
-        Thread(target=run, daemon=True).start()
+        Thread(target=run, name="solver", daemon=True).start()
         while not wait([result], timeout=0.1).done:
             pass
     except BaseException:

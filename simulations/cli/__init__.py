@@ -1,7 +1,10 @@
 """The `tieline` command. Each command imports what it needs when it runs, which keeps --help quick."""
 
+import atexit
 import json
+import os
 import sys
+import threading
 import warnings
 from typing import Annotated
 
@@ -68,6 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
                     a.startswith("--out") for a in arguments
                 )
                 print("Interrupted." + " The same command resumes." * saved, file=sys.stderr)
+                _leave_if_solving(130)
             raise
         except InputError as error:
             _fail(list(error.problems), 2, arguments)
@@ -80,6 +84,14 @@ def main(arguments: list[str] | None = None) -> None:
             if not isinstance(error, MarketError):
                 raise
             _fail([str(error)], 1, arguments)
+
+
+def _leave_if_solving(status: int) -> None:
+    """Python's own shutdown would abort the process while a thread is still inside HiGHS."""
+    if any(thread.name == "solver" for thread in threading.enumerate()):
+        atexit._run_exitfuncs()  # noqa: SLF001 - it has no public name
+        sys.stdout.flush()
+        os._exit(status)
 
 
 def _fail(problems: list[str], status: int, arguments: list[str]) -> None:
