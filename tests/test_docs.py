@@ -19,6 +19,7 @@ from tieline.simulations.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = ("rts-gmlc", "germany")
 BLOCK = re.compile(r"(?:<!-- ([\w ./-]+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
@@ -32,7 +33,14 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("ignore::tieline.simulations.TielineWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem in LONG))
+        for page in PAGES
+        if any(examples(page))
+    ],
+)
 def test_examples_run(page, tmp_path, monkeypatch, request, capsys):
     monkeypatch.chdir(tmp_path)
     Path("examples").symlink_to(ROOT / "examples")

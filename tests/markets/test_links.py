@@ -28,7 +28,9 @@ def test_a_congested_lossy_link_sells_less_than_it_buys():
     assert column(results.ledger, "energy", account="link") == approx([45 * 40 - 50 * 18])
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize(
+    "design", [pytest.param(d, marks=[pytest.mark.slow] * d.endswith("anticipative")) for d in DESIGNS]
+)
 def test_a_lossy_link_does_not_burn_energy_when_prices_are_negative(design):
     """Running 200 MW each way would lose 40 MW, and earn 20 $ for each."""
     assets = [unit("north", 500, -20, up=(99, 0), down=(99, 0)), unit("south", 500, -19, bus="s")]

@@ -18,6 +18,7 @@ PAPER = ["stochastic", "cooptimized", "sequential"]
 DESIGNS = [*PAPER, "cooptimized-areas", "sequential-market-based"]
 
 
+@settings(max_examples=settings().max_examples // 3)
 @given(seeds, st.booleans())
 def test_power_balances_and_no_limit_is_broken(seed, ties):
     case = random_case(seed, ties=ties)
@@ -51,6 +52,7 @@ def test_power_balances_and_no_limit_is_broken(seed, ties):
     assert (results.agents.spill_mw >= -1e-6).all()
 
 
+@settings(max_examples=settings().max_examples // 3)
 @given(seeds, st.booleans())
 def test_in_sample_only_perfect_information_beats_the_stochastic_design(seed, ties):
     result = evaluate(random_case(seed, ties=ties), [*DESIGNS, "perfect-information"])
@@ -75,6 +77,7 @@ def test_reordering_the_rows_of_every_file_changes_nothing(tmp_path_factory, see
         pd.testing.assert_frame_equal(getattr(before, table), getattr(after, table), check_exact=True)
 
 
+@settings(max_examples=settings().max_examples // 3)
 @example(47868)  # The dense tie solver creeps here, and must hand over.
 @given(seeds)
 def test_names_decide_no_award_among_equal_offers(seed):

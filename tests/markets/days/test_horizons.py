@@ -69,7 +69,12 @@ def test_the_cuts_give_the_whole_models_cost(seed):
 
 
 @pytest.mark.parametrize(
-    "design", ["energy_first.py:EnergyFirst", "risk_averse.py:RiskAverse", "demand_curve.py:DemandCurve"]
+    "design",
+    [
+        "energy_first.py:EnergyFirst",
+        pytest.param("risk_averse.py:RiskAverse", marks=pytest.mark.slow),
+        "demand_curve.py:DemandCurve",
+    ],
 )
 def test_the_example_designs_work_unchanged(design):
     check_design(f"{EXAMPLES}/{design}", case=committed(4), hours=3)

@@ -31,6 +31,7 @@ def tieline(capsys, tmp_path, monkeypatch):
     return call
 
 
+@pytest.mark.slow
 def test_the_main_command_steps_a_week_and_repeats_in_another_process(tmp_path):
     command = [*TIELINE, "run", "two-area-week", "--json"]
     printed = json.loads(subprocess.run(command, capture_output=True, check=True, cwd=tmp_path).stdout)

@@ -116,6 +116,7 @@ def dask_cluster(tmp_path_factory):
         yield address, home / "died"
 
 
+@pytest.mark.slow
 def test_any_workers_give_the_same_bits_from_a_script_with_no_guard(case_folder, dask_cluster, tmp_path):
     for name, text in (("script", SCRIPT), ("helpers", HELPERS), ("plugin", PLUGIN)):
         (tmp_path / f"{name}.py").write_text(text)
