@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from tieline.networks.network import Floats
 Terms = dict[str, Floats]
 Values = Callable[[str], Floats]
 MARGIN_MW = 1e-3
+MOST_CELLS = 2_000_000
+"""Draws times blocks, lines and buses, above which the draws are balanced in parts."""
+ARRAYS = [field.name for field in fields(Dispatch) if field.name != "shortfalls"]
 
 
 def balance(
@@ -55,6 +59,15 @@ def balance_draws(
     Costs are those of `balance`. Among equally cheap dispatches, no rule chooses.
     """
     schedule, shape = stacked(schedules, spread=True), draws.wind_mw.shape[:2]
+    size = len(schedules[0].offers.block_mw) + len(schedules[0].flow_mw) + len(schedules[0].price)
+    if shape[1] > (most := max(MOST_CELLS // (size * shape[0]), 1)):
+        options: dict[str, Any] = {"purpose": purpose, "is_priced": is_priced, "formulation": formulation}
+        parts = [
+            balance_draws(engine, hours, schedules, draws.at(np.s_[:, k : k + most]), **options, **inputs)
+            for k in range(0, shape[1], most)
+        ]
+        joined = {name: np.concatenate([getattr(part, name) for part in parts], axis=1) for name in ARRAYS}
+        return Dispatch(**joined, shortfalls=())
     terms = _terms(schedule, draws) | {
         "_whole_capacity_mw": np.array([h.capacity_mw for h in hours])[:, None]
     }
@@ -79,9 +92,8 @@ def balance_draws(
     for k in np.flatnonzero(is_unsolved).tolist():
         place = divmod(k, shape[1])
         exact = balance(engine, hours[place[0]], schedules[place[0]], draws.at(place))
-        for field in fields(Dispatch):
-            if field.name != "shortfalls":
-                getattr(dispatch, field.name)[place] = getattr(exact, field.name)
+        for name in ARRAYS:
+            getattr(dispatch, name)[place] = getattr(exact, name)
     return dispatch
 
 

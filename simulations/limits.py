@@ -19,7 +19,7 @@ ASSETS = 20_000
 OFFER_BLOCKS = 500_000
 SCENARIO_PARTS = 10_000_000
 """Scenarios times the number of buses, lines and assets, which sets the stochastic design's size."""
-HORIZON_PARTS = 500_000
+HORIZON_PARTS = 200_000
 """The hours of one auction times the same number."""
 
 

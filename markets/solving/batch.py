@@ -22,6 +22,8 @@ from tieline.networks.network import Floats, Indices, Mask
 NUDGE = 1e-7
 """A cost that settles a tie and changes nothing else."""
 MOST_BRANCHINGS = 5
+MOST_ROWS, MOST_ENTRIES = 600, 1e7
+"""With more rows to watch, or more entries in them, HiGHS on the sparse model is quicker and smaller."""
 LONG_SOLVE = 2e7
 """Entries of the matrix times solves, above which a solve may take long enough to be interrupted."""
 
@@ -62,10 +64,16 @@ class Batch:
         """Forget which bounds have been broken."""
         self._watched = np.zeros(0, np.intp)
         self._rows, self._through = np.zeros((0, len(self._free))), np.zeros((0, len(self._defining)))
+        self._lp: WarmLP | None = None
+        self._is_dense = True
         self._watch(self._n + self._kept)
 
     def _watch(self, places: Indices) -> None:
         """Each of these columns or rows equals `rows @ free variables + through @ right-hand sides`."""
+        count = len(self._watched) + len(places)
+        if count > MOST_ROWS or count * self._n > MOST_ENTRIES:
+            self._is_dense = False
+            return
         forms = self._forms[places]
         rows, through = forms[:, self._free].toarray(), forms[:, self._derived].toarray()
         if len(self._derived):
@@ -128,7 +136,7 @@ class Batch:
     def _solve_lazily(self, cost: Floats, lower: Floats, upper: Floats) -> Solved:
         solved = self._solve_watched(cost, lower, upper)
         derived = self._derived
-        while len(derived):
+        while len(derived) and self._is_dense:
             values = solved.values[derived]
             excess = np.maximum(values - upper[derived], lower[derived] - values)
             excess[np.isin(derived, self._watched)] = excess[:, ~solved.feasible] = 0.0
@@ -143,6 +151,8 @@ class Batch:
         return solved
 
     def _solve_watched(self, cost: Floats, lower: Floats, upper: Floats) -> Solved:
+        if not self._is_dense:
+            return self._solve_sparse(cost, lower, upper)
         n, free, count = self._n, len(self._free), lower.shape[1]
         low, high = lower.take(self._bounded, axis=0), upper.take(self._bounded, axis=0)
         own_cost = cost.take(self._free, axis=0)
@@ -161,9 +171,20 @@ class Batch:
             solved.values[self._derived] = self._factors.solve(sides - self._on_free @ x)
             solved.duals[self._kept] = duals[: len(self._kept)]
             solved.duals[self._defining] = -self._through.T @ duals
-        for k in np.flatnonzero(status == FAILED):
-            lp = WarmLP(self.matrix, *(np.ascontiguousarray(array[:, k]) for array in (cost, lower, upper)))
-            solved.feasible[k] = lp.run()
-            if solved.feasible[k]:
-                solved.values[:, k], solved.duals[:, k] = lp.value[:n], lp.dual[n:]
+        if len(failed := np.flatnonzero(status == FAILED)):
+            solved.update(failed, self._solve_sparse(cost[:, failed], lower[:, failed], upper[:, failed]))
+        return solved
+
+    def _solve_sparse(self, cost: Floats, lower: Floats, upper: Floats) -> Solved:
+        (rows, n), count = self.matrix.shape, lower.shape[1]
+        solved = Solved(np.zeros((n, count)), np.zeros((rows, count)), np.zeros(count, bool))
+        lp, self._lp = self._lp, None  # After Ctrl-C, a thread may still be using it.
+        for k in range(count):
+            own_cost, low, high = (array[:, k].copy() for array in (cost, lower, upper))
+            lp = lp or WarmLP(self.matrix, own_cost, low, high)
+            lp.set_cost(own_cost)
+            lp.set_bounds(low, high)
+            if lp.run():
+                solved.values[:, k], solved.duals[:, k], solved.feasible[k] = lp.value[:n], lp.dual[n:], True
+        self._lp = lp
         return solved

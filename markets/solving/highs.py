@@ -14,6 +14,8 @@ Status = highspy.HighsModelStatus
 ZERO_DUAL = 1e-9
 """A reduced cost this small is a tie."""
 LARGE_COLUMNS = 2000
+MOST_FREE = 4000
+"""Presolve on the angles of a larger grid can leave a singular basis, on which HiGHS 1.16 crashes."""
 RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "off"},
     {"presolve": "on"},
@@ -38,8 +40,9 @@ class WarmLP:
         self._add(matrix.indptr[:-1], matrix.indices, matrix.data, lower[n:], upper[n:])
 
     def _new(self) -> Any:
+        free = (np.isinf(self.lower[: self.n]) & np.isinf(self.upper[: self.n])).sum()
         return new_highs(
-            presolve="on" if self.is_large else "off",
+            presolve="on" if self.is_large and free <= MOST_FREE else "off",
             simplex_dual_edge_weight_strategy=1,  # Devex: warm solves take few steps.
             dual_feasibility_tolerance=ZERO_DUAL,
         )

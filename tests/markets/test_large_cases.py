@@ -3,13 +3,17 @@
 import _thread
 import signal
 import threading
+import warnings
 
 import numpy as np
 import pytest
 from pytest import approx
+from random_cases import random_case
 from scipy.stats import beta
 
 from tieline.agents import Generator, WindFarm
+from tieline.markets import balancing
+from tieline.markets.solving import batch
 from tieline.markets.solving.interrupts import interruptibly
 from tieline.networks import Bus, Line, Network
 from tieline.simulations import Case, TielineWarning, run
@@ -78,3 +82,20 @@ def test_ctrl_c_gets_through_while_a_solver_is_at_work():
     finally:
         signal.signal(signal.SIGINT, before)
     assert cancelled.is_set()
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "value"),
+    [(batch, "MOST_ROWS", 0), (batch, "MOST_ROWS", 3), (balancing, "MOST_CELLS", 500)],
+)
+def test_the_ways_of_a_huge_case_give_the_same_costs(module, limit, value, monkeypatch):
+    case = random_case(5, areas=3, lossy=True).with_settings({"expectation.draws": 24})
+
+    def costs():
+        with warnings.catch_warnings(action="ignore", category=TielineWarning):
+            summary = run(case, ["stochastic", "sequential"], hours=2).summary
+        return summary[["total", "expected_total", "redispatch"]].to_numpy()
+
+    usual = costs()
+    monkeypatch.setattr(module, limit, value)
+    assert costs() == approx(usual, rel=1e-8, abs=1e-5)
