@@ -7,6 +7,7 @@ With many, PIQP takes the sparse equations themselves. Each stands in where the 
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import product
 
 import daqp
 import numpy as np
@@ -92,19 +93,30 @@ def _over_face(
 def _interior_point(
     weight: Floats, slope: Floats, rows: sparse.csc_matrix, low: Floats, high: Floats
 ) -> Floats | None:
-    """A face seldom has an interior. If the method stalls on that, the bounds are widened by a hair."""
-    for margin, tolerance in ((0.0, NOISE), (5e-8, 1e-8), (5e-7, 1e-7)):
+    """A face seldom has an interior, on which the method may stall.
+
+    It is then regularized less, and at last the bounds are widened by a hair.
+    """
+    nearly = None
+    for (margin, tolerance), is_fine in product(((0.0, NOISE), (5e-8, 1e-8), (5e-7, 1e-7)), (False, True)):
         solver = piqp.SparseSolver()
         settings = solver.settings
         settings.eps_abs, settings.eps_rel, settings.max_iter = tolerance, 1e-13, 60
         settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 100 * tolerance, 1e-11
+        if is_fine:
+            settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-13, 1e-14
         hessian = sparse.csc_matrix(sparse.diags_array(weight))
         solver.setup(hessian, slope, rows, np.zeros(rows.shape[0]), x_l=low - margin, x_u=high + margin)
         interruptibly(solver.solve, is_long=len(weight) > 5000)
         info = solver.result.info
         if max(info.primal_res, info.dual_res) < 10 * tolerance and info.duality_gap < 1e-4:
             return np.array(solver.result.x)
-    return None
+        is_close = max(info.primal_res, info.dual_res) < 1e-6 and info.duality_gap < 1e-9 * abs(
+            info.primal_obj
+        )
+        if is_close and nearly is None:
+            nearly = np.array(solver.result.x)
+    return nearly
 
 
 def along_edges(
