@@ -48,15 +48,18 @@ def main() -> None:
     results = run(case, "cooptimized", start=START, hours=HOURS, workers=1)
     generation, cost = (pd.read_csv(path, index_col=0) for path in (arguments.generation, arguments.cost))
     units = results.agents.groupby("agent")
-    is_switched = units["start"].count() > 0
+    is_switched = units["start"].count().reindex(generation.columns, fill_value=0) > 0
     table = pd.DataFrame(
         {
             "Tieline, GWh": units["schedule_mw"].sum() / 1000,
             "PLEXOS, GWh": generation.sum() / 1000,
+            "Tieline, hours on": units["on"].sum(),
+            "PLEXOS, hours on": (generation > 0).sum() * is_switched,
             "Tieline, starts": units["start"].sum(),
             "PLEXOS, starts": ((generation > 0) & (generation.shift() == 0)).sum() * is_switched,
         }
     )
+    table = table.astype(float)
     print(table.groupby({asset.name: asset.technology for asset in case.assets}).sum().round(1).to_string())
     ours, theirs = results.summary["energy"].item(), cost.sum(axis=None)
     print(f"Day-ahead cost: Tieline {ours:,.0f} $, PLEXOS {theirs:,.0f} $, {ours / theirs - 1:+.2%}")
