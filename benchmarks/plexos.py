@@ -34,7 +34,7 @@ def main() -> None:
     parser.add_argument("rts_gmlc", type=Path, help="the RTS-GMLC repository")
     parser.add_argument("generation", type=Path, help="PLEXOS's day-ahead generation, by hour and unit")
     parser.add_argument("cost", type=Path, help="its cost, likewise")
-    parser.add_argument("--lookahead-hours", type=int, default=0)
+    parser.add_argument("--lookahead-hours", type=int, default=12)
     parser.add_argument("--gap", type=float, default=0.01)
     arguments = parser.parse_args()
     options = {"storage": False, "reserve_series": True, "reserve_price_share": 0}

@@ -19,6 +19,8 @@ from tieline.markets.solving.interrupts import interruptibly
 from tieline.networks.network import Floats, Indices, Mask
 
 NOISE = 1e-9
+FEASIBLE = 1e-7
+"""What HiGHS itself lets a row be off by."""
 FEW_TIES = 60
 SMALL_DENSE, LARGEST_DENSE = 2e5, 1e7
 """Ties times positions: below the first DAQP is the quicker, and up to the second it can stand in."""
@@ -109,12 +111,10 @@ def _interior_point(
         solver.setup(hessian, slope, rows, np.zeros(rows.shape[0]), x_l=low - margin, x_u=high + margin)
         interruptibly(solver.solve, is_long=len(weight) > 5000)
         info = solver.result.info
-        if max(info.primal_res, info.dual_res) < 10 * tolerance and info.duality_gap < 1e-4:
+        residual = max(info.primal_res, info.dual_res)
+        if residual < max(10 * tolerance, FEASIBLE) and info.duality_gap < 1e-4:
             return np.array(solver.result.x)
-        is_close = max(info.primal_res, info.dual_res) < 1e-6 and info.duality_gap < 1e-9 * abs(
-            info.primal_obj
-        )
-        if is_close and nearly is None:
+        if nearly is None and residual < 10 * FEASIBLE and info.duality_gap < 1e-9 * abs(info.primal_obj):
             nearly = np.array(solver.result.x)
     return nearly
 
