@@ -122,7 +122,8 @@ def peers(setting: Setting) -> Iterator[Ratio]:
     case, folder = two_areas(YEAR), setting.scratch / "case"
     save_case(case, folder)
     one_node = replace(case, wind_actual=case.wind_forecast).with_settings({"network.link_capacity_mw": 1e5})
-    cost = run(one_node, "perfect-information").summary["total"].iloc[0]
+    with warnings.catch_warnings(action="ignore", category=TielineWarning):
+        cost = run(one_node, "perfect-information").summary["total"].iloc[0]
 
     def peer(name: str) -> float:
         command = [str(setting.peers), str(Path(__file__).with_name("peers.py")), name, str(folder)]
