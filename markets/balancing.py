@@ -62,8 +62,9 @@ def balance_draws(
     size = len(schedules[0].offers.block_mw) + len(schedules[0].flow_mw) + len(schedules[0].price)
     if shape[1] > (most := max(MOST_CELLS // (size * shape[0]), 1)):
         options: dict[str, Any] = {"purpose": purpose, "is_priced": is_priced, "formulation": formulation}
+        options |= inputs
         parts = [
-            balance_draws(engine, hours, schedules, draws.at(np.s_[:, k : k + most]), **options, **inputs)
+            balance_draws(engine, hours, schedules, draws.at(np.s_[:, k : k + most]), **options)
             for k in range(0, shape[1], most)
         ]
         joined = {name: np.concatenate([getattr(part, name) for part in parts], axis=1) for name in ARRAYS}

@@ -175,6 +175,7 @@ class Compiled:
         return inputs.reshape(len(inputs), -1)
 
     def numbers(self, inputs: Floats) -> Numbers:
+        values: Any
         if inputs.ndim == 1:  # The same product, without SciPy's overhead.
             values = np.bincount(
                 self._rows, self.table.data * inputs.take(self.table.indices), self.table.shape[0]

@@ -73,7 +73,7 @@ class Cutter:
         stage, second = self._stage, self._batch.compiled
         self._order = order = stage.order(data)
         count, groups = len(order), len(self.cost_columns)
-        self._inputs = second.read_many(stage.data(data), (count,)).take(order, axis=1)
+        self._inputs: Floats = np.take(second.read_many(stage.data(data), (count,)), order, axis=1)
         self._factor = self._inputs[self._linked] * is_open[self._sources, None]
         self._inputs[self._linked] = 0.0
         self._cost = second.numbers(self._inputs).cost
