@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 PAGE = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
-RECIPES = re.findall(r"```toml\n(.*?)```", PAGE.partition("## Recipes")[2], re.DOTALL)
+RECIPES = dict(re.findall(r"^### (\S+).*?```toml\n(.*?)```", PAGE.partition("## Recipes")[2], re.S | re.M))
 SAMPLES = {
     "ENTSO-E": '"Time (CET/CEST)","Actual Total Load [MW] - BZN|FI"\n'
     '"01/07/2025 14:00 - 01/07/2025 15:00","600"',
@@ -26,9 +26,9 @@ SAMPLES = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize(("source", "recipe"), list(zip(SAMPLES, RECIPES, strict=True)), ids=list(SAMPLES))
-def test_recipe(given, source, recipe):
-    options = tomllib.loads(recipe)
+@pytest.mark.parametrize("source", sorted({*SAMPLES, *RECIPES}))
+def test_recipe(given, source):
+    options = tomllib.loads(recipe := RECIPES[source])
     (name,) = options.get("columns", ["DK1"])
     files = {"load_FI_2025" if "file" in options else "load": SAMPLES[source]}
     case = given.case(f"[files.load]\n{recipe}", buses=f"bus,area\nN,{name}\n", **files)
