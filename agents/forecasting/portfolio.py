@@ -6,6 +6,9 @@ one normal probability. That is averaged over a fixed set of points, which conve
 sampling, and involves no random draw.
 """
 
+from math import erfc, sqrt
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
@@ -13,10 +16,12 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from tieline.agents.forecasting.distributions import SCORES, locate, look_up
+from tieline.markets.solving.kernels import kernel
 from tieline.networks.network import Floats
 
 FACTOR: Floats = np.linspace(-6.0, 6.0, 81)
-LEVELS: Floats = np.linspace(0.0, 1.0, 12)
+PARTS = 11
+"""Each round of the search narrows its range to one of this many."""
 FEW_SOURCES = 12
 """The sum of more than these is smooth in the factor, so a spline through a few of its values will do."""
 BRACKET = 0.002
@@ -59,8 +64,7 @@ class Portfolio:
         entries = np.hstack([1 - share, share]).ravel(), np.hstack([cell, cell + 1], dtype=np.int32).ravel()
         starts = 2 * count * np.arange(len(cell) + 1, dtype=np.int32)
         self._sum = sparse.csr_array((*entries, starts), shape=(len(cell), count * len(SCORES)))
-        self._factor = np.tile(FACTOR, len(points))
-        self._start = np.searchsorted(FACTOR, self._scores)
+        self._chances, self._start = ndtr(self._scores), np.searchsorted(FACTOR, self._scores)
 
     def interval(self, tables: Floats) -> Floats:
         """The two quantiles of the sum that enclose the reliability level."""
@@ -71,25 +75,50 @@ class Portfolio:
         lines = (self._sum @ tables.ravel()).reshape(len(self._weights), -1)
         if self._spline is not None:
             lines = np.maximum.accumulate(lines @ self._spline, axis=1)
-        bottom, top = lines[:, 0], lines[:, -1]
-        span = top.max() - bottom.min()
-        if span < 1e-9:
-            return np.full(2, bottom[0])
-        # Laid end to end, the lines rise throughout, so that one interpolation inverts them all.
-        shift = 2 * span * np.arange(len(lines))[:, None]
-        ladder = (lines + shift + 1e-10 * span * FACTOR).ravel()
-        low, high = lines[:, self._start - 1].min(axis=0), lines[:, self._start].max(axis=0)
-        least, most = (bottom - 1e-9 * span)[:, None], (top + 1e-9 * span)[:, None]
-        while True:
-            levels = low[:, None] + (high - low)[:, None] * LEVELS
-            factor = np.interp(
-                np.minimum(np.maximum(levels.ravel(), least), most) + shift, ladder, self._factor
-            )
-            score = ndtri(self._weights @ ndtr(factor)).reshape(2, -1)
-            k = np.minimum(np.maximum((score < self._scores[:, None]).sum(axis=1), 1), len(LEVELS) - 1)
-            low, high = levels[(0, 1), k - 1], levels[(0, 1), k]
-            if (high - low).max() <= max(BRACKET * (high[1] - low[0]), 1e-7 * span):
-                return np.array([np.interp(self._scores[way], score[way], levels[way]) for way in (0, 1)])
+        found = np.empty((2, 2, 2))
+        kernel(_enclose)(lines, self._weights, self._chances, self._start, *found)
+        levels, scores = found[0], ndtri(found[1])
+        return np.array([np.interp(self._scores[way], scores[way], levels[way]) for way in (0, 1)])
+
+
+def _enclose(lines: Any, weights: Any, chances: Any, start: Any, levels: Any, below: Any) -> None:
+    """Write two close `levels` around each quantile, and the chance of falling `below` them.
+
+    A line is the sum's output along `FACTOR`, at one of the points.
+    """
+    least, most = np.inf, -np.inf
+    for way in range(2):
+        levels[way, 0], levels[way, 1], below[way, 0], below[way, 1] = np.inf, -np.inf, 0.0, 1.0
+        for p in range(len(lines)):
+            least, most = min(least, lines[p, 0]), max(most, lines[p, -1])
+            levels[way, 0] = min(levels[way, 0], lines[p, start[way] - 1])
+            levels[way, 1] = max(levels[way, 1], lines[p, start[way]])
+    tilt, is_first, widest = 1e-10 * (most - least), True, np.inf  # The tilt makes a flat line rise.
+    while most - least >= 1e-9 and widest > max(BRACKET * (levels[1, 1] - levels[0, 0]), 1e3 * tilt):
+        widest = 0.0
+        for way in range(2):
+            low, width, left, right = levels[way, 0], levels[way, 1] - levels[way, 0], 0, PARTS
+            end = 0 if is_first else 2  # The first round begins with the chances at both ends.
+            while right - left > 1:
+                part = end * PARTS if end < 2 else (left + right) // 2
+                level, chance = low + width * part / PARTS, 0.0
+                for p in range(len(lines)):
+                    k, above = 0, len(FACTOR) - 1
+                    while above - k > 1:
+                        middle = (k + above) // 2
+                        if lines[p, middle] + tilt * FACTOR[middle] <= level:
+                            k = middle
+                        else:
+                            above = middle
+                    step = FACTOR[above] - FACTOR[k]
+                    past = level - lines[p, k] - tilt * FACTOR[k]
+                    share = min(max(past / (lines[p, above] - lines[p, k] + tilt * step), 0.0), 1.0)
+                    chance += weights[p] * erfc(-(FACTOR[k] + share * step) / sqrt(2.0)) / 2
+                side = end if end < 2 else int(chance >= chances[way])
+                levels[way, side], below[way, side], end = level, chance, end + 1
+                left, right = (left, part) if side else (part, right)
+            widest = max(widest, levels[way, 1] - levels[way, 0])
+        is_first = False
 
 
 def square_root(correlation: Floats) -> Floats:

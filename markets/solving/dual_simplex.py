@@ -6,14 +6,13 @@ microseconds, where a call of HiGHS takes a hundred. An optimum is confirmed wit
 outcome is left to the caller. The code is plain loops over arrays made outside it, which compile quickest.
 """
 
-from collections.abc import Callable
-from functools import cache
 from math import inf
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from tieline.markets.solving.kernels import kernel
 from tieline.networks.network import Floats, Indices
 
 SOLVED, INFEASIBLE, FAILED = 0, 1, 2
@@ -42,7 +41,7 @@ class DualSimplex:
         status = np.empty(lower.shape[1], np.intp)
         work, self._work = self._work, None  # After Ctrl-C, a thread may still be using them.
         is_cold, work = work is None or self._is_cold, work or self._new_work()
-        _kernel()(*self._matrix, cost, lower, upper, values, duals, status, *work, is_cold)
+        kernel(_solve_all)(*self._matrix, cost, lower, upper, values, duals, status, *work, is_cold)
         self._work = work
         self._is_cold = status.item(-1) == FAILED
         return values, duals, status
@@ -61,16 +60,6 @@ class DualSimplex:
             directions[index[BASIS, : len(inverse)], k] = -inverse[:, rows[own]] @ entries[own]
             directions[j, k] = 1.0
         return directions
-
-
-@cache
-def _kernel() -> Callable[..., None]:
-    import numba  # It takes half a second to start.
-
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(_solve_all)
-    except RuntimeError:  # There is no folder in which to cache it.
-        return numba.njit(nogil=True, error_model="numpy")(_solve_all)
 
 
 # The rows of the work arrays. SIDE is 1 at the lower bound, -1 at the upper, and 0 if basic or fixed.

@@ -22,7 +22,7 @@ NOISE = 1e-9
 FEASIBLE = 1e-7
 """What HiGHS itself lets a row be off by."""
 FEW_TIES = 60
-SMALL_DENSE, LARGEST_DENSE = 2e5, 1e7
+SMALL_DENSE, LARGEST_DENSE = 2e5, 2e7
 """Ties times positions: below the first DAQP is the quicker, and up to the second it can stand in."""
 PROXIMAL_STEPS = 30
 ATTEMPTS = (1e-4, 1e-10), (1e-2, 1e-10), (1e-2, 1e-8), (1e-4, 1e-8), (1e-2, 1e-6), (1e-4, 1e-6), (1.0, 1e-6)
@@ -166,7 +166,7 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
     """A `z = (u, v)` with `low <= steps @ z <= high` whose `u` is nearest the goal.
 
     DAQP needs a definite Hessian, so `v` is tied loosely to its last value until that stops mattering.
-    None if it fails, or if `v` is still moving after `PROXIMAL_STEPS`.
+    Where it creeps, it is tied more loosely still. None if it fails, or has not settled in `PROXIMAL_STEPS`.
     """
     rank, size = len(goal), steps.shape[1]
     z = np.zeros(size)
@@ -177,9 +177,10 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
     steps = np.where(np.abs(steps) < NOISE, 0.0, steps)
     low, high = np.maximum(low, -1e30), np.minimum(high, 1e30)
     weights = np.ones(size)
-    for _ in range(PROXIMAL_STEPS):
+    for step in range(PROXIMAL_STEPS):
         centre = np.concatenate([goal, z[rank:]])
-        for weight, tolerance in ATTEMPTS:
+        lighter = [(10.0**-power, 1e-10) for power in range(min(2 * step + 2, 12), 4, -2)]
+        for weight, tolerance in (*lighter, *ATTEMPTS):
             weights[rank:] = weight
             z, _, flag, _ = daqp.solve(
                 np.diag(weights),
@@ -195,6 +196,6 @@ def _nearest(goal: Floats, steps: Floats, low: Floats, high: Floats) -> Floats |
                 break
         else:
             return None
-        if np.abs(z[rank:] - centre[rank:]).max(initial=0.0) < 1e-7:
+        if np.abs(z[rank:] - centre[rank:]).max(initial=0.0) < max(1e-7, 1e-11 / weight):
             return z
     return None

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from pytest import approx
 from random_cases import random_case, seeds
 from trading_cases import column, farm, one_bus, requirements, two_buses, unit
@@ -57,6 +57,7 @@ def over_random_cases(check):
 
     @FEW
     @given(seeds)
+    @example(18)  # An area exports all its reserve, and its providers are paid more than its buyers pay.
     def each(seed):
         unique.append(check(seed))
 
@@ -115,7 +116,7 @@ def test_the_reserve_price_is_the_cost_of_one_more_mw(design):
             hours.append(run(case.with_settings(fixed), design, hours=1))
         assume(all((hour.shortfalls["floor"] == "balancing").all() for hour in hours))
         floors = ["reserve"] if design == "sequential" else ["reserve", "energy"]
-        price = column(hours[0].reserves, "price", area=area)[way]
+        price = column(hours[0].reserves, "buyer_price", area=area)[way]
         return assert_marginal(price, [hour.costs[floors].to_numpy().sum() for hour in hours])
 
     over_random_cases(check)
@@ -123,6 +124,7 @@ def test_the_reserve_price_is_the_cost_of_one_more_mw(design):
 
 @settings(max_examples=settings().max_examples // 2)
 @given(seeds)
+@example(9)
 def test_the_stochastic_design_recovers_costs_and_is_revenue_adequate_in_expectation(seed):
     case = random_case(seed, minimums=False, ties=seed % 2 == 1, lossy=seed % 3 == 1)
     evaluation = evaluate(case, "stochastic")
@@ -171,6 +173,7 @@ def test_an_area_that_exports_all_its_reserve_is_paid_more_than_it_pays(offered_
     needs = requirements(A=(0, 0), B=(5, 0), C=(30, 0))
     results = run(case.with_settings({"market.reserve_share": 0.5, **needs}), "sequential", hours=1)
     assert column(results.reserves, "price", direction="up") == approx([1, price, 9])
+    assert column(results.reserves, "buyer_price", direction="up") == approx([1, 1, 9])
     assert column(results.ledger, "reserve", kind="tso") == approx([-(5 * 1 + 30 * 9)])
 
 

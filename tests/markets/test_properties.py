@@ -97,6 +97,8 @@ def test_names_decide_no_award_among_equal_offers(seed):
 
 
 @given(seeds)
+@example(400)  # In these, the tie rule has to move far for a small gain.
+@example(635)
 def test_with_certain_wind_and_no_reserve_the_designs_cost_the_same(seed):
     case = random_case(seed)
     means = {
