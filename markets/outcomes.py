@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -160,10 +161,7 @@ def stacked(values: Sequence[Any], *, spread: bool = False) -> Any:
     if type(first) is np.ndarray and len(values) == 1:
         return first[None, None] if spread else first[None]
     if isinstance(first, Offers):
-        units, blocks = (
-            np.moveaxis(stacked(list(map(attrgetter(name), values)), spread=spread), -2, 0)
-            for name in ("by_unit", "by_block")
-        )
+        units, blocks = (array[:, :, None] if spread else array for array in _offer_arrays(tuple(values)))
         return Offers(first.fleet, first.layout, first.items, units, blocks)
     if is_dataclass(first):
         kind: Any = type(first)
@@ -173,3 +171,9 @@ def stacked(values: Sequence[Any], *, spread: bool = False) -> Any:
     if set(map(type, values)) != {np.ndarray}:
         return None
     return np.array(values)[:, None] if spread else np.array(values)
+
+
+@lru_cache(maxsize=1)
+def _offer_arrays(books: tuple[Offers, ...]) -> list[Floats]:
+    """Both gates' offers and the true costs are often the very same books."""
+    return [np.array(list(map(attrgetter(name), books))).swapaxes(0, 1) for name in ("by_unit", "by_block")]

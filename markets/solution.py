@@ -42,7 +42,8 @@ class Solution(Answer):
         required, exchange = price + np.nan, np.zeros((len(network.lines), 2))
         rent = np.zeros(len(network.lines))
         if self.has("reserve_up"):
-            awards[:, offers.layout.reserve_units] = self.value("reserve_up"), self.value("reserve_down")
+            units = offers.layout.reserve_units
+            awards[UP][units], awards[DOWN][units] = self.value("reserve_up"), self.value("reserve_down")
         if self.has("system_requirement"):
             price += self.dual("system_requirement")
         buyer_price = price
@@ -76,14 +77,17 @@ class Solution(Answer):
         network = self.data.market.network
         need, export = self.dual("area_requirement").reshape(-1, 2), self.dual("export_limit").reshape(-1, 2)
         in_transit = self.model.rules.reserve_transit
-        if export.any() and not in_transit:  # An area that holds nothing has no provider to pay more.
+        if (
+            np.count_nonzero(export) and not in_transit
+        ):  # An area that holds nothing has no provider to pay more.
             export = export * ((awards @ network.in_area[self.data.offers.fleet.bus]).T > 1e-9)
         forgone = export if self.model.shares_reserve else need + export
-        sender, receiver = network.tie_areas, network.tie_areas[:, ::-1]
         up, down = self.value("exchange_up").reshape(-1, 2), self.value("exchange_down").reshape(-1, 2)
         gained = forgone if in_transit else need
-        earned = up * (gained[receiver, UP] - forgone[sender, UP])
-        earned += down * (gained[sender, DOWN] - forgone[receiver, DOWN])
+        gained, forgone = gained.take(network.tie_areas, axis=0), forgone.take(network.tie_areas, axis=0)
+        # By tie-line, sending end and kind. Down reserve takes room in the other direction.
+        earned = up * (gained[:, ::-1, UP] - forgone[:, :, UP])
+        earned += down * (gained[:, :, DOWN] - forgone[:, ::-1, DOWN])
         return need, export, up + down, earned.sum(axis=1)
 
     def schedule(self, *, reserves: Reserves | None = None, reserved_mw: Floats | None = None) -> Schedule:

@@ -117,7 +117,7 @@ def balancing_terms(
     limits = np.empty((3, *wind.shape[:-1], len(layout.owner)))
     limits[0], limits[1], limits[2] = blocks_mw
     limits[0][..., layout.farm_blocks], limits[1:, ..., layout.farm_blocks] = 0.0, wind
-    if realization.tripped.any():
+    if np.count_nonzero(realization.tripped):
         running = ~realization.tripped
         limits, minimum_mw = limits * running.take(layout.owner, axis=-1), minimum_mw * running
     return dict(zip(TERMS, (minimum_mw, *limits, load, np.maximum(load, 0.0)), strict=True))

@@ -31,6 +31,10 @@ class DualSimplex:
         self._rows, self._is_cold = rows, True
         self._work: Any = None
 
+    def reset(self) -> None:
+        """Forget the last basis."""
+        self._work = None
+
     def _new_work(self) -> tuple[np.ndarray, ...]:
         size, rows = len(self._matrix[0]) - 1, self._rows
         return np.zeros((7, size)), np.zeros((3, rows)), np.zeros((rows, rows)), np.zeros((3, size), np.intp)

@@ -78,7 +78,9 @@ class Program:
 
     def reset(self) -> None:
         """Forget every earlier solve."""
-        self._lp = self._simplex = None
+        self._lp = None
+        if self._simplex is not None:
+            self._simplex.reset()
 
     def solve(self, data: Any) -> Optimum:
         numbers = self.compiled.numbers(self.compiled.read(data))

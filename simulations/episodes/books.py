@@ -29,7 +29,7 @@ class Books:
         agents, touched = self._agents, list(self._touched)
         for agent in touched:
             if 0 <= (i := agent.index) < len(agents) and agents[i] is agent:
-                is_steady = type(agent) in STEADY and getattr(agent.asset, "ramp_mw_per_hour", None) is None
+                is_steady = type(agent) in STEADY and vars(agent.asset).get("ramp_mw_per_hour") is None
                 is_steady = is_steady and vars(agent).keys().isdisjoint(("costs", "truthful_offer", "hear"))
                 is_plain = is_steady and type(agent.strategy) is Truthful and not vars(agent.strategy)
                 (self._moving.discard if is_steady else self._moving.add)(i)

@@ -1,7 +1,6 @@
 """One hour, between the market, which sees only offers, and the agents who make them."""
 
 import warnings
-from datetime import datetime
 from functools import cached_property, partial
 from typing import Any
 
@@ -109,7 +108,7 @@ class Hour:
         self.enter()
         gate = Gate(
             hour=self.number,
-            time=self.time,
+            time=self.system.time(self.number),
             energy=energy,
             reserve=reserve,
             reserves=reserves,
@@ -135,11 +134,6 @@ class Hour:
             items = self._population.books.costs()
             self._costs = like if like and like.holds(items) else self._population.books.book("costs", items)
         return self._costs
-
-    @cached_property
-    def time(self) -> datetime | None:
-        times = self.system.times
-        return times[self.number].to_pydatetime() if times is not None and times.dtype.kind == "M" else None
 
     @cached_property
     def tightness(self) -> float:

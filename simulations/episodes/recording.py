@@ -1,6 +1,8 @@
 """Step a model, and record what happened as a block of results."""
 
+import gc
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import astuple
 from itertools import groupby
 from typing import Any
@@ -30,6 +32,18 @@ def block_starts(system: System, span: range) -> list[int]:
     return starts
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A block's hours all die at its end. Seen sooner, they count as old and set off full collections."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, 50_000), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
+
+
+@_seldom_collecting()
 def record_block(
     model: MarketModel,
     design: str,
@@ -46,8 +60,10 @@ def record_block(
     if model_reporters or agent_reporters:
         named = {NAME: lambda agent: getattr(agent, "name", ""), **agent_reporters} if agent_reporters else {}
         model.datacollector = mesa.DataCollector(dict(model_reporters), named)
-    played = []
+    played: list[Played] = []
     for _ in hours:
+        if played:
+            played[-1][0].answers.clear()  # They are large, and only the model's last hour can be explained.
         model.step()
         played.append((model.last_hour, model.outcome))
         after_hour(model.hour)

@@ -3,9 +3,11 @@
 import os
 from collections.abc import Sequence
 from copy import copy
-from functools import lru_cache
+from datetime import datetime
+from functools import cached_property, lru_cache
 
 import numpy as np
+import pandas as pd
 
 from tieline.agents.assets import Asset, Generator, WindFarm
 from tieline.agents.forecasting.distributions import Forecast, beta_forecast
@@ -110,6 +112,13 @@ class System:
     def reserve_share(self) -> Floats:
         """X by line, forward."""
         return self.shares[0]
+
+    def time(self, hour: int) -> datetime | None:
+        return None if self._datetimes is None else self._datetimes[hour]
+
+    @cached_property
+    def _datetimes(self) -> np.ndarray | None:
+        return self.times.to_pydatetime() if isinstance(self.times, pd.DatetimeIndex) else None
 
     def calendar(self, first_hour: int) -> Calendar:
         return Calendar(self.times, self.case.settings.market.horizon_hours, first_hour)

@@ -9,7 +9,7 @@ from tieline.agents import FlexibleDemand, Generator, Neighbour, Storage, WindFa
 from tieline.agents.forecasting.sampling import REPLICATES
 from tieline.markets.settlement import MAKE_WHOLE
 from tieline.networks.network import Floats
-from tieline.simulations.results.outcome import Outcome, ledgers
+from tieline.simulations.results.outcome import TRADES, Outcome, ledgers, together
 
 FLOORS = ("energy", "reserve", "balancing")
 COSTS = (*FLOORS, "total")
@@ -70,8 +70,12 @@ def labels(outcome: Outcome) -> Labels:
 def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> Measures:
     """The outcomes must be those of one population. `public_price`, by bus, values energy in store."""
     network, count = outcomes[0].settlement.network, len(outcomes)
+    runs = together(outcomes)
 
     def stack(path: str) -> Floats:
+        parts = list(map(attrgetter(path), runs))
+        if path.startswith(TRADES) and all(part is not None for part in parts):
+            return np.concatenate(parts, dtype=float)
         return np.array(list(map(attrgetter(path), outcomes)), float)
 
     def by_direction(flow: Floats) -> Floats:
@@ -83,7 +87,7 @@ def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> 
     up, down = stack("schedule.reserves.up_mw"), stack("schedule.reserves.down_mw")
     load, shed, spill = stack("realization.load_mw"), stack("dispatch.shed_mw"), stack("dispatch.spill_mw")
     planned, flow = stack("schedule.flow_mw"), stack("dispatch.flow_mw")
-    ledger = ledgers(outcomes)
+    ledger = ledgers(outcomes, runs)
     revenue, cost = ledger.revenue, ledger.cost
     in_area = network.in_area[outcomes[0].costs.fleet.bus]
     floors, output = cost[:, :MAKE_WHOLE].sum(axis=2), stack("dispatch.output_mw")

@@ -1,7 +1,7 @@
 """All that happened in one hour."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
@@ -15,6 +15,7 @@ from tieline.markets.outcomes import Dispatch, Schedule, Shortfall, stacked
 from tieline.markets.settlement import Ledger, Settlement
 from tieline.networks.network import Floats
 
+TRADES = ("schedule", "realization", "dispatch", "costs")
 LAYOUTS = attrgetter("schedule.offers.layout.key", "schedule.reserves.offers.layout.key", "costs.layout.key")
 
 
@@ -41,13 +42,18 @@ class Outcome:
         return self.settlement.settle(self.schedule, self.realization, self.dispatch, self.costs)
 
 
-def ledgers(outcomes: Sequence[Outcome]) -> Ledger:
-    """The outcomes' ledgers, with a first axis by outcome. Built-in rules settle them all at once."""
-    settlement = outcomes[0].settlement
-    if not settlement.settles_many:
+def together(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """One for each run of outcomes with the same layout, whose trades have a first axis by outcome."""
+    runs = [list(run) for _, run in groupby(outcomes, LAYOUTS)]
+    return [
+        replace(run[0], **{name: stacked(list(map(attrgetter(name), run))) for name in TRADES})
+        for run in runs
+    ]
+
+
+def ledgers(outcomes: Sequence[Outcome], runs: Sequence[Outcome]) -> Ledger:
+    """With a first axis by outcome. Built-in rules settle each of their `runs` at once."""
+    if not outcomes[0].settlement.settles_many:
         return stacked([outcome.ledger for outcome in outcomes])
-    parts = []
-    for _, run in groupby(outcomes, LAYOUTS):
-        trades = [(o.schedule, o.realization, o.dispatch, o.costs) for o in run]
-        parts.append(settlement.settle(*map(stacked, zip(*trades, strict=True))))
+    parts = [run.ledger for run in runs]
     return Ledger(**{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Ledger)})

@@ -178,7 +178,7 @@ class Calibrator:
                 weights = price_weights(self._covered[is_known], outcome.load_mw)
                 error = actual[is_known] - weights @ outcome.schedule.price
                 if len(errors) % stride == 0:
-                    signals = model.last_hour.tightness, *clock(outcome.hour, model.last_hour.time)
+                    signals = model.last_hour.tightness, *clock(outcome.hour, model.system.time(outcome.hour))
                     hours.append(Stacks.of(outcome, self._group, signals, weights, error))
                 errors.append(error)
         return Trial(terms, Stacks.joined(hours), float(np.abs(np.concatenate(errors)).mean()), infeasible)
