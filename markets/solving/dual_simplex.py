@@ -175,15 +175,17 @@ def _solve_all(
                             candidates += 1
 
                 # Cheapest first, variables cross to their other bound until one can cover what is left.
-                entering, left = -1, abs(excess)
+                entering, left, ratio, size = -1, abs(excess), -1.0, 0.0
                 while entering < 0 and candidates > 0:
                     best, j = 0, index[CANDIDATE, 0]
                     for c in range(1, candidates):
+                        if v[RATIO, j] == ratio and abs(v[ALPHA, j]) == size:  # As good as the last best.
+                            break
                         other = index[CANDIDATE, c]
                         dearer = v[RATIO, other] - v[RATIO, j]
                         if dearer < -1e-12 or (dearer < 1e-12 and abs(v[ALPHA, other]) > abs(v[ALPHA, j])):
                             best, j = c, other
-                    candidates -= 1
+                    candidates, ratio, size = candidates - 1, v[RATIO, j], abs(v[ALPHA, j])
                     index[CANDIDATE, best] = index[CANDIDATE, candidates]
                     width = v[HIGH, j] - v[LOW, j]
                     left -= abs(v[ALPHA, j]) * width

@@ -97,13 +97,13 @@ def _interior_point(
 ) -> Floats | None:
     """A face seldom has an interior, on which the method may stall.
 
-    It is then regularized less, and at last the bounds are widened by a hair.
+    It is then regularized less, and at last the bounds are widened by a hair. A long row rounds off more.
     """
-    nearly = None
+    nearly, rounding = None, min(1e-11 * np.bincount(rows.indices).max(initial=0), FEASIBLE / 2)
     for (margin, tolerance), is_fine in product(((0.0, NOISE), (5e-8, 1e-8), (5e-7, 1e-7)), (False, True)):
         solver = piqp.SparseSolver()
         settings = solver.settings
-        settings.eps_abs, settings.eps_rel, settings.max_iter = tolerance, 1e-13, 60
+        settings.eps_abs, settings.eps_rel, settings.max_iter = max(tolerance, rounding), 1e-13, 60
         settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 100 * tolerance, 1e-11
         if is_fine:
             settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-13, 1e-14
