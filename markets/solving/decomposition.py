@@ -50,7 +50,11 @@ class DecomposedProgram(Program):
         self._stage_of_cut: Indices = np.zeros(0, np.intp)
 
     def _load(self, numbers: Numbers, upper: Floats, data: Any) -> WarmLP:
-        """The cuts that bound in the last solve are kept, with this one's numbers."""
+        """The cuts that bound in the last solve are kept, with this one's numbers.
+
+        So are the newest others, one for each group, which saves about a round. A search for whole values
+        would only be slowed by them.
+        """
         self._rounds, self._tested = 0, np.zeros(0)
         self._deadline, self._offset = monotonic() + self._effort.seconds, numbers.offset
         is_open = (upper != 0) | (numbers.lower != 0)
@@ -59,7 +63,8 @@ class DecomposedProgram(Program):
             cutter.load(data, is_open)
             numbers.cost[cutter.cost_columns] = cutter.share
         if self._lp is not None and self._lp.solved:
-            self._drop_slack_cuts(self._lp)
+            groups = sum(len(cutter.cost_columns) for cutter in self._cutters)
+            self._drop_slack_cuts(self._lp, spared=0 if len(self.compiled.integers) else groups)
         old = [Cuts.joined(parts) if parts else None for parts in self._cuts]
         new = [
             cutter.cuts(cuts.group, cuts.is_cost, cuts.duals)
@@ -154,9 +159,10 @@ class DecomposedProgram(Program):
         self._cuts[stage].append(cuts)
         self._stage_of_cut = np.concatenate([self._stage_of_cut, np.full(len(cuts), stage)])
 
-    def _drop_slack_cuts(self, lp: WarmLP) -> None:
+    def _drop_slack_cuts(self, lp: WarmLP, spared: int = 0) -> None:
         basic, slack = lp.basic() - self._first_cut, np.zeros(len(self._stage_of_cut), bool)
         slack[basic[basic >= 0]] = True
+        slack[np.flatnonzero(slack)[::-1][:spared]] = False
         self._delete(lp, slack)
 
     def _delete(self, lp: WarmLP, gone: Any) -> None:
