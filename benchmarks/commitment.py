@@ -96,6 +96,10 @@ def tieline_cost(case: Case, design: str = "cooptimized", **period: Any) -> floa
     return float(results.summary["total"].item())
 
 
+def proven_gap(case: Case, **period: Any) -> float:
+    return float(run(case, "cooptimized", workers=1, **period).hours["gap"].max())
+
+
 def egret_unit(unit: Generator, case: Case) -> dict[str, Any]:
     def hourly(frame: pd.DataFrame, default: float) -> Any:
         return series(frame[unit.name]) if unit.name in frame else default
@@ -214,19 +218,21 @@ def timed(solve: Callable[[Case], float], case: Case) -> tuple[float, float]:
 
 
 def stochastic_days(source: Path, days: list[str]) -> None:
-    """The imported zonal case as it is, with 100 scenarios. The peak is that of this whole process."""
+    """The imported zonal case as it is, with 100 scenarios. The peak is that of this whole process.
+
+    A co-optimized day may run out of time before it has proved the gap, which only overstates the ratio.
+    """
     case = import_case("rts-gmlc", source, zonal=True).case
     run(case, "stochastic", hours=1)
     case = case.with_settings({"market.horizon_hours": 24, "solver.gap": GAP})
-    print("| Day | `stochastic`, s | `cooptimized`, s | Ratio |\n|---|---|---|---|")
+    limited = case.with_settings({"solver.time_limit_seconds": 60})
+    print("| Day | `stochastic`, s | `cooptimized`, s | Its gap | Ratio |\n|---|---|---|---|---|")
     ratios = []
     for day in days:
-        slow, quick = (
-            timed(partial(tieline_cost, design=design, start=day, hours=24), case)[0]
-            for design in ("stochastic", "cooptimized")
-        )
-        ratios.append(slow / quick)
-        print(f"| {day} | {slow:.1f} | {quick:.1f} | {ratios[-1]:.2f} |", flush=True)
+        ours, _ = timed(partial(tieline_cost, design="stochastic", start=day, hours=24), case)
+        plain, gap = timed(partial(proven_gap, start=day, hours=24), limited)
+        ratios.append(ours / plain)
+        print(f"| {day} | {ours:.1f} | {plain:.1f} | {gap:.2%} | {ratios[-1]:.2f} |", flush=True)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(
         f"Geometric mean {geometric_mean(ratios):.2f}, for a target of 5; peak {peak / 1e6:,.0f} MB, of 2,000"
