@@ -31,7 +31,8 @@ class GeneratorAgent(Participant):
 
     def costs(self) -> Offer:
         low, high = -inf, self.available_mw
-        if (high < self._least_mw() - 1e-9 and not self.asset.must_run) if self._may_stop else high == 0:
+        is_out = high == 0 and self.series.get("minimum_mw", 0.0) >= 0
+        if (high < self._least_mw() - 1e-9 and not self.asset.must_run) if self._may_stop else is_out:
             return OUT_OF_SERVICE
         if self._ramp_mw is not None and (last := self.result) is not None:
             low = last.output_mw - self._ramp_mw

@@ -109,6 +109,9 @@ class AssetSeries:
             rows.append(self._fuels.over(self._fuel_prices, hour) @ self._use)
         values = np.array(rows)
         values[0, out] = 0.0
+        if "minimum_mw" in self._series:  # Nor can it buy.
+            least = values[self.keys.index("minimum_mw")]
+            least[out & (least < 0)] = 0.0
         return values
 
     def tell(self, agents: Sequence[Participant], values: Floats, told: Floats | None) -> None:

@@ -115,6 +115,8 @@ class Generators:
             available = self.parts.series["availability"][name] = available.where(floor <= capacity, 0.0)
         self.parts.keep_if_varying("availability", name, available)
         self.parts.keep_if_varying("minimum_output", name, floor.clip(upper=capacity))
+        if capacity > 0 and ((available == 0) & (floor < 0)).any():  # or it would be out of service then
+            self.parts.series["minimum_output"][name] = floor
         fields |= self._ramps(name, row, size, capacity - low)
         if is_switched:
             fields |= self._commitment(name, row, size, min(least, capacity), capacity)

@@ -44,6 +44,7 @@ def storage_units(source: Source, parts: Parts) -> Iterator[Storage | Generator]
                 Generator, place, name=name, capacity_mw=parts.peak(output, place), **fields
             )
             continue
+        _note_loss(source, name, row["standing_loss"])
         yield from notes.make(
             Storage,
             place,
@@ -89,6 +90,7 @@ def stores(source: Source, parts: Parts) -> Iterator[Storage]:
         notes.warn(
             "standing_loss of the energy below e_min_pu", [name] * bool(floor and row["standing_loss"])
         )
+        _note_loss(source, name, row["standing_loss"])
         yield from notes.make(
             Storage,
             f"stores, {key!r}",
@@ -106,6 +108,13 @@ def stores(source: Source, parts: Parts) -> Iterator[Storage]:
                 pd.Series(0.0, source.hours),
             ),
         )
+
+
+def _note_loss(source: Source, name: str, loss: float) -> None:
+    source.notes.approximate(
+        "standing_loss applies from hour to hour, and not from snapshot to snapshot",
+        [name] * bool(loss and not source.snapshots.are_hours),
+    )
 
 
 def _level(

@@ -1,6 +1,9 @@
 """Generators, flexible demand, solar, load error, and a kind of the user's own."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.stats import norm
@@ -87,6 +90,15 @@ def test_a_trip_is_a_surprise_and_the_rest_of_the_outage_is_known():
     foreseen = results.hours.query("design == 'perfect-information'")
     assert foreseen["energy"].to_numpy() == approx(np.where(out, 4000, 2300))
     assert foreseen["balancing"].to_numpy() == approx(0)
+
+
+def test_a_unit_that_may_buy_in_every_hour_buys_nothing_while_it_is_out():
+    pump = unit("pump", 50, 60, minimum_mw=-50, outage_rate=0.4, repair_hours=2)
+    case = one_bus([pump, unit("gas", 300, 40, down=(100, 1))], [100] * 20)
+    hourly = replace(case, minimum_output=pd.DataFrame({"pump": [-50.0] * 20}))
+    bought = output(run(case, "perfect-information"), "pump")
+    assert set(bought) == {-50, 0}
+    assert output(run(hourly, "perfect-information"), "pump") == approx(bought)
 
 
 def test_flexible_demand_buys_while_energy_is_worth_its_price():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tieline.simulations import import_case, run
+from tieline.simulations import TielineWarning, import_case, run
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore:.*can change the cost")
@@ -43,6 +43,7 @@ SMALL = {
     "piecewise cost": (6000, {}, cheap(p_nom=100, marginal_cost={0.0: 0.0, 0.5: 20.0, 1.0: 40.0})),
     "hourly cost": (6000, {}, cheap(marginal_cost=[10.0, 70.0])),
     "hourly minimum": (10_500, {}, cheap(p_nom=100, marginal_cost=60, p_min_pu=[0.0, 0.5])),
+    "can only buy": (6000, {}, cheap(p_nom=100, marginal_cost=70, p_min_pu=-1, p_max_pu=[1, 0])),
     "fixed output": (5200, {}, cheap(p_set=[20.0, np.nan])),
     "least built capacity": (5200, {}, cheap(p_nom=0, p_nom_extendable=True, p_nom_min=60, p_nom_max=60)),
     "other carrier": (2000, {"buses": "abc", "carrier": "el"}, cheap(), triangle(x=0.1, r=[1, 1, 8])),
@@ -81,6 +82,13 @@ def objective(network):
 def test_small_network(name):
     total = run(import_case("pypsa", small(name)).case, "cooptimized").summary["total"].item()
     assert total == pytest.approx(SMALL[name][0], rel=1e-6, abs=1e-6)
+
+
+def test_a_standing_loss_over_longer_snapshots_warns():
+    network = town(weights=2.0)
+    network.add("StorageUnit", "lake", **LAKE, standing_loss=0.1)
+    with pytest.warns(TielineWarning, match="standing_loss applies from hour to hour"):
+        import_case("pypsa", network)
 
 
 @pytest.mark.slow
