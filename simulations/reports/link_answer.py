@@ -39,7 +39,7 @@ def percent(share: float) -> str:
 
 
 def answer(study: Allocation) -> Answer:
-    details = [*_ranges(study), _hourly(study), *_other_view(study)]
+    details = [*_ranges(study), _hourly(study), *_other_view(study), *_unshared(study)]
     return Answer(_recommendation(study), details, _cautions(study))
 
 
@@ -100,6 +100,12 @@ def _ranges(study: Allocation) -> list[str]:
     wide = [f"{low} to {high} for {title}" for title, low, high in spans if low != high]
     noise = money(study.noise, study.results.currency)
     return [f"As good within the noise of {noise}: {'; '.join(wide[:MOST_RANGES])}."] * bool(wide)
+
+
+def _unshared(study: Allocation) -> list[str]:
+    rest = study.summary.loc["best-fixed", "saving"] - study.welfare.loc["best-fixed", "total"].sum()
+    text = "of the fixed X's saving is in shortfall penalties and stored energy, which are no area's gain."
+    return [f"{money(rest, study.results.currency)} {text}"] * bool(abs(rest) >= 1)
 
 
 def _hourly(study: Allocation) -> str:

@@ -23,6 +23,7 @@ from tieline.simulations import (
     run,
     save_case,
 )
+from tieline.simulations.reports import link_answer
 from tieline.simulations.studies.allocation import study
 from tieline.simulations.studies.allocation.search import PLAIN
 from tieline.simulations.studies.allocation.trials import Trials
@@ -123,6 +124,9 @@ def test_the_search_prices_shortfalls(plainly):
         with pytest.warns(TielineWarning, match="shortfalls"):
             answer = allocate(case.with_settings({"reserve_shortfall_price": price}), hours=1)
         assert answer.shares["best_fixed"].item() == pytest.approx(share)
+    assert "1,500 $ of the fixed X's saving is in shortfall penalties" in " ".join(
+        link_answer.answer(answer).details
+    )
 
 
 def test_the_curve_counts_what_a_store_gives_up(plainly):
