@@ -7,7 +7,7 @@ from tieline.simulations.cases.format import CO2, DRIVERS, OBSERVED, SERIES
 from tieline.simulations.cases.load_columns import LOADS
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.cases.validation.draft import Draft
-from tieline.simulations.files.conversion import ENERGY_PRICE, POWER, RESERVE_PRICE, SHARE
+from tieline.simulations.files.conversion import EMISSION_FACTOR, ENERGY_PRICE, POWER, RESERVE_PRICE, SHARE
 from tieline.simulations.files.pieces import Column, Layout
 from tieline.simulations.files.units import same_currency
 
@@ -24,7 +24,7 @@ _BY_NAME = {
     r"(price|wear_cost|energy_value)": ENERGY_PRICE,
     r"(fixed_cost|no_load_cost)": ("$/h", "$"),
     r"(.*start_cost|stop_cost)": ("$", "$/start"),
-    r"(emission_factor)": ("t/MWh",),
+    r"(emission_factor)": EMISSION_FACTOR,
     r"(loss)_per_hour": ("share/h", "share"),
 }
 """The group is what a header may call the column if it states a unit itself, as `Capacity (GW)` does."""

@@ -6,6 +6,7 @@ import warnings
 from dataclasses import dataclass, field
 
 from tieline.simulations.errors import TielineWarning
+from tieline.simulations.files.cells import slug
 from tieline.simulations.files.tables import Table
 from tieline.simulations.files.units import Unit, parse_unit, split_unit, units_in
 from tieline.simulations.files.workbooks import StoredPercent
@@ -13,6 +14,7 @@ from tieline.simulations.files.workbooks import StoredPercent
 POWER = ("MW", "MWh")
 SHARE = ("share",)
 ENERGY_PRICE = ("$/MWh", "$/MW", "$")
+EMISSION_FACTOR = ("t/MWh",)
 RESERVE_PRICE = ("$/MW", "$/MWh", "$")
 """The units that make sense for a quantity, with any currency for `$`. A case holds the first."""
 
@@ -59,9 +61,24 @@ class Converter:
             expected = f"{accepted[0]}, or a unit that converts to it"
             self.table.problems.append(f"{place}: found the unit {unit.text}; expected {expected}")
             return None
+        if accepted == EMISSION_FACTOR and re.search(r"wh[ _-]?el?$", unit.text, re.IGNORECASE):
+            warnings.warn(
+                f"{place}: {unit.text} is for a MWh of output, but it is read for a MWh of fuel; "
+                "multiply it by the unit's efficiency",
+                TielineWarning,
+                stacklevel=2,
+            )
         if unit.currency:
             self.currencies.setdefault(unit.currency, place)
         return unit
+
+    def note_currencies(self, rows: Table) -> None:
+        """Those that a column of their own names for these rows."""
+        for n, header in enumerate(rows.headers):
+            if slug(header) in ("currency", "währung", "valuta", "devise"):
+                for unit in map(parse_unit, sorted(set(rows.columns[n]))):
+                    if unit and unit.currency:
+                        self.currencies.setdefault(unit.currency, rows.place(column=n))
 
     def factor(self, unit: Unit | None, accepted: tuple[str, ...]) -> float:
         """What the values are multiplied by."""
@@ -79,7 +96,7 @@ class Converter:
         """For values with no unit: warn if a note or the header mentions one that would change them."""
         notes = {f"{self.table.label}, row {number}": note for number, note in self.table.notes}
         header = "" if column is None else self.table.headers[column]
-        if re.search(r"\d ?[kMG]W", header):  # a plant's size, or the unit?
+        if re.search(r"\d[ _-]?[kmg]w", header, re.IGNORECASE):  # a plant's size, or the unit?
             notes[self.table.place(column=column)] = re.sub(r"\d", " ", header)
         for place, note in notes.items():
             for unit in units_in(note):

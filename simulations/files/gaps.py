@@ -41,30 +41,34 @@ def fill_gaps(
     origins: tuple[np.ndarray, np.ndarray],
     problems: list[str],
 ) -> np.ndarray:
-    """The values with their gaps filled. `origins` has each step's piece and place in it, or -1."""
+    """The values with their gaps filled, each as its own file's options say, or those of the file before it.
+
+    `origins` has each step's piece and place in it, or -1.
+    """
     if not is_gap.any():
         return values
-    method = next((piece.table.options.fill for piece in pieces if piece.table.options.fill), None)
-    if method:
-        known = pd.Series(values)
+    owner = pd.Series(origins[0]).where(origins[0] >= 0).ffill().bfill().fillna(0).to_numpy(int)
+    methods, known = [piece.table.options.fill for piece in pieces], pd.Series(values)
+    for method in filter(None, dict.fromkeys(methods)):
         if method == "linear":
             filled = known.interpolate(limit_area="inside")
         else:
             filled = known.ffill() if method == "previous" else known.fillna(0.0)
-        values = np.where(is_gap, filled, values)
-    if runs := _runs(is_gap & ~np.isnan(values)):
-        longest = max(runs, key=lambda run: run[1] - run[0])
-        warnings.warn(
-            f"{_nearest(pieces, origins[0], longest[0]).place()}: filled "
-            f"{sum(last - first + 1 for first, last in runs):,} of {len(values):,} values by "
-            f'fill = "{method}"; the longest gap is {grid.span(*longest)}',
-            TielineWarning,
-            stacklevel=2,
-        )
+        is_own = is_gap & np.array([own == method for own in methods])[owner]
+        values = np.where(is_own, filled, values)
+        if runs := _runs(is_own & ~np.isnan(values)):
+            longest = max(runs, key=lambda run: run[1] - run[0])
+            warnings.warn(
+                f"{pieces[owner[longest[0]]].place()}: filled "
+                f"{sum(last - first + 1 for first, last in runs):,} of {len(values):,} values by "
+                f'fill = "{method}"; the longest gap is {grid.span(*longest)}',
+                TielineWarning,
+                stacklevel=2,
+            )
     is_left, has_row = is_gap & np.isnan(values), origins[0] >= 0
     for runs in (_runs(is_left & ~has_row), _runs(is_left & has_row)):
         for first, last in runs[:LISTED]:
-            piece = _nearest(pieces, origins[0], first)
+            piece, method = pieces[owner[first]], methods[owner[first]]
             found = _found(piece, origins[1][first]) if has_row[first] else _no_row(piece)
             problems.append(
                 f"{found} {grid.span(first, last)}; {_advice(grid, method, first, last, has_row)}"
@@ -78,11 +82,6 @@ def fill_gaps(
 def _runs(mask: np.ndarray) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
-
-
-def _nearest(pieces: list[Piece], owner: np.ndarray, step: int) -> Piece:
-    """The piece that has this step, or the last one before it."""
-    return pieces[next(iter(owner[step::-1][owner[step::-1] >= 0]), 0)]
 
 
 def _no_row(piece: Piece) -> str:

@@ -241,6 +241,8 @@ class SeriesFile:
             stated = None
         accepted = expected.units + ("share",) * (expected.capacity_mw is not None)
         unit = converter.settle(term.column, stated, accepted)
+        if expected.units[0].startswith("$"):
+            converter.note_currencies(table)
         if unit is None:
             converter.doubt(None if is_name else term.column, expected.units, is_hourly=timeline.step == HOUR)
         elif expected.capacity_mw is not None and (share := unit.factor("share")):

@@ -1,13 +1,14 @@
 """Time stamps as people write them, taken apart into clock times and offsets."""
 
 import re
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from tieline.simulations.errors import InputError
+from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.files.cells import words
 from tieline.simulations.files.tables import Table
 from tieline.simulations.files.zones import HOUR, Zone, column_zone, parse_zone
@@ -70,6 +71,7 @@ def read_stamps(table: Table, columns: list[int], cells: list[str], *, mark_ends
     ]
     day_first = _day_first(table, columns, [day for day, _, _ in starts + ends], is_interval)
     days = {text: _day(text, day_first) for text in {day for day, _, _ in starts + ends}}
+    _doubt_years(table, column, days)
     clocks = {text: _clock(text) for text in {clock for _, clock, _ in starts + ends}}
     zones = {
         text: parse_zone(text, table.options.timezone) for text in {zone for _, _, zone in starts + ends}
@@ -158,6 +160,20 @@ def _day_first(table: Table, columns: list[int], days: list[str], is_interval: b
                 "set day_first = true or false for this file",
             )
     return True
+
+
+def _doubt_years(table: Table, column: int, days: dict[str, float]) -> None:
+    """Warn if dates such as 25-03-24 lie closer together when read with the year first."""
+    short = sorted(text for text in days if re.fullmatch(r"(?!01|31.12)\d\d[-./]\d\d[-./]\d\d", text))
+    spans = [np.ptp([days[text] for text in short] or 0), np.ptp([_day("20" + t, True) for t in short] or 0)]
+    if spans[1] < spans[0] > 365 * DAY:
+        warnings.warn(
+            f"{table.place(column=column)}: {short[0]!r} is read as a day in "
+            f"{date.fromordinal(_EPOCH + int(days[short[0]]) // DAY).year}; "
+            "if the year comes first, write it with four digits",
+            TielineWarning,
+            stacklevel=2,
+        )
 
 
 def _day(text: str, day_first: bool) -> float:

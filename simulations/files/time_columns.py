@@ -31,8 +31,13 @@ HOUR_WORDS = {
     "godzina",
 }
 _PERIOD_WORDS = {"period", "periodo", "periode", "période", "interval", "quarter", "sp", "isp", "ptu", "mtu"}
-_START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "anfang", "beginn", "début", "fra"}
-_END_WORDS = {"end", "ending", "ends", "he", "to", "until", "bis", "ende", "fin", "til", "till", "slut"}
+_START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "anfang", "beginn", "début", "fra",
+                "inizio", "inicio", "alku"}  # fmt: skip
+_END_WORDS = {"end", "ending", "ended", "ends", "he", "to", "until", "bis", "ende", "fin", "til", "till",
+              "slut", "slutt", "eind", "einde", "fine", "fim", "koniec", "loppu"}  # fmt: skip
+_TIME_PARTS = re.compile(
+    "timestamp|date|time|hour|period|interval|datum|zeit(?:punkt)?|tidspunkt|tij?d|dato|aika"
+)
 _ISSUE_WORDS = {"publish", "published", "publication", "created", "updated", "update", "issued", "issue"}
 _SAMPLE = 40
 Choice = tuple[list[int], list[int], int | None]
@@ -219,8 +224,8 @@ def _repeats(table: Table, column: int) -> bool:
 
 
 def _is_end(header: str) -> bool:
-    said = set(words(header))
-    return bool(said & _END_WORDS or "hourending" in said) and not said & _START_WORDS
+    said = {part for word in words(header) for part in _TIME_PARTS.split(word)}  # as in `endtime`
+    return bool(said & _END_WORDS) and not said & _START_WORDS
 
 
 def _sample(table: Table, column: int) -> list[str]:

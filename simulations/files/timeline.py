@@ -1,5 +1,6 @@
 """Place each row of a series in time: through clock changes, in either order, at any step."""
 
+import warnings
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from tieline.simulations.errors import InputError
+from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.files import steps
 from tieline.simulations.files.cells import words
 from tieline.simulations.files.stamps import DAY, Stamps, read_stamps
@@ -109,6 +110,8 @@ class _Times:
             and (usual > HOUR or (self._is_one_date() and hours is not None))
         )
         if is_held and is_daily:
+            if usual >= 7 * DAY and self.stamps.length is None:
+                self._date_by_first_days(usual)
             case_zone = getattr(hours, "tz", None)
             self.zone, self.mark_ends = self.zone or (case_zone and str(case_zone)), False
         is_sparse = long_steps == "gaps" and not usual % HOUR and not is_daily and self.stamps.length is None
@@ -131,6 +134,26 @@ class _Times:
             positions, starts, lengths, 0, self.zone, self.is_numbered, is_held, self.stamps.clock_name
         )
         return self._checked(_within_range(self.table, whole))
+
+    def _date_by_first_days(self, usual: int) -> None:
+        """Weeks and months may be dated by their last day."""
+        dates, place = np.unique(self.stamps.clock, return_inverse=True)
+        are_firsts, are_lasts = (
+            (pd.to_datetime(days, unit="s").day == 1).all() for days in (dates, dates + DAY)
+        )
+        if are_lasts and not self.mark_ends and not self.table.options.stamps:
+            warnings.warn(
+                f"{self.table.label}: each date is a month's last day, and is taken to end its period; "
+                'set stamps = "end" to confirm that, or "start"',
+                TielineWarning,
+                stacklevel=2,
+            )
+        elif are_firsts or not self.mark_ends:
+            return
+        first = dates[0] + DAY - usual
+        if are_lasts:
+            first = pd.Timestamp(first + 15 * DAY, unit="s").replace(day=1).timestamp()
+        self.stamps = replace(self.stamps, clock=np.append(int(first), dates[:-1] + DAY)[place])
 
     def _checked(self, timeline: Timeline) -> Timeline:
         positions, starts, lengths = timeline.positions, timeline.starts, timeline.lengths

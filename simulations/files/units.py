@@ -26,7 +26,6 @@ _SYMBOLS: dict[str, tuple[float, dict[str, int]]] = {
     **{name: (1, {name: 1}) for name in
        ("start", "m", "m2", "m3", "°c", "°f", "kv", "kva", "mva", "mvar", "hz", "ohm", "ω", "bbl", "year")},
 }  # fmt: skip
-_SPELLED = {"kilo": "k", "mega": "m", "giga": "g", "tera": "t"}
 _CYRILLIC = str.maketrans("кМГВч", "kMGWh", "т")
 _CURRENCIES = {
     "€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "zł": "PLN", "kč": "CZK", "¥": "JPY CNY",
@@ -36,12 +35,26 @@ _CURRENCIES = {
                                        "RON", "BGN", "CAD", "AUD", "NZD", "JPY", "CNY", "INR", "BRL")},
 }  # fmt: skip
 _HUNDREDTHS = {"ct": "", "c": "", "¢": "", "cent": "", "cents": "", "p": "£", "øre": "kr", "öre": "kr"}
+_IN_WORDS = {
+    r"(?:(?-i:GBp)|gbx|(?:gbp? ?)?pence)": "ctGBP",
+    r"(?:us[ -]?(?:cents?|¢|c))": "ctUSD",
+    r"(eur|euro|€|usd|\$)[ -]?(?:cents?|ct|c)": r"ct\1",
+    r"(?:us|u\.s\.) dollars?": "USD",
+    r"dollars?(?=/| per )": "$",
+    r"(?:million|mm) btus?|dth": "MMBtu",
+    r"metric ton(?:ne)?s?|(?<=/)mt": "t",
+    r"(?<=/)th|therms": "therm",
+    r"(?:(k)ilo|(m)ega|(g)iga|(t)era)watts?[ -]?(?:hours?|stunden?|timer|timmar|heures?)": r"\1\2\3\4Wh",
+    r"(?:(k)ilo|(m)ega|(g)iga)watts?": r"\1\2\3W",
+}
+"""Other ways to write a unit."""
 _MULTIPLES = {"k": 1e3, "t": 1e3, "m": 1e6, "c": 0.01, "ct": 0.01}
 _UNMISTAKABLE = re.compile(r"[kmg]wh?(e|el|th|p)?|twh|[gt]j|mmbtu|%|percent|pct|pu|mvar?|°c|m/s")
 """Symbols that count outside brackets too, where `W` or `h` could be anything."""
 _NAME = re.compile(r"[Kk][Rr]|[KTMC]?[Rr]on|[KTMC][a-z]{3}")
 """Words that only look like a currency."""
 _WORD = re.compile(r"(?:[^\W_]|[€$£¥₹¢%°/])+")
+_PER = re.compile(r"[\s_]+(?:per|pro|par)[\s_]+|\s*/\s*", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _THOUSANDS = re.compile(r"1[,. ]?000\b|'000|10\^|10³|thousand|million|\btsd|\bmio", re.IGNORECASE)
 
@@ -96,9 +109,13 @@ def parse_unit(text: str) -> Unit | None:
 def split_unit(header: str) -> tuple[str, Unit | None]:
     """A header without its unit, and the unit. One in brackets comes before one among the words."""
     for found in _BRACKETS.finditer(header):
-        unit = parse_unit(found[1]) or _among_words(found[1])[1]
-        is_multiple = _THOUSANDS.search(found[1]) and any(units_in(re.sub(r"\d", "", found[1])))
-        if is_multiple or (unit is None and re.search(r"(?<![\d ])(kW|GW|MWh)", found[1])):
+        text = _in_symbols(found[1])
+        rest, unit = ("", whole) if (whole := parse_unit(found[1])) else _among_words(text)
+        is_multiple = _THOUSANDS.search(text) and any(units_in(re.sub(r"\d", "", text)))
+        is_other_money = (
+            unit and unit.text[0] == "¤" and not re.search("(?i)^$|price|pr(e?is|ix)|[ck]ost", rest)
+        )
+        if is_multiple or is_other_money or (unit is None and re.search(r"(?<![\d ])(kW|GW|MWh)", text)):
             unit = _unknown(found[1])
         if unit and not re.fullmatch(r"[A-VX-Z]", found[1]):  # `Load (S)` is the south's, not in seconds
             return " ".join((header[: found.start()] + " " + header[found.end() :]).split()), unit
@@ -117,8 +134,14 @@ def _unknown(text: str) -> Unit:
     return Unit(text, 1.0, ((text, 1),))
 
 
+def _in_symbols(text: str) -> str:
+    for words, symbol in _IN_WORDS.items():
+        text = re.sub(rf"(?<![^\W_])(?:{words})(?![^\W_])", symbol, text, flags=re.IGNORECASE)
+    return text
+
+
 def _plain(text: str) -> str:
-    text = re.sub(r"[\s_]+(?:per|pro|par)[\s_]+|\s*/\s*", "/", text.strip(), flags=re.IGNORECASE)
+    text = _in_symbols(re.sub(_PER, "/", text.strip()))
     if "Вт" in text:
         text = text.translate(_CYRILLIC)
     for pattern, plain in (
@@ -126,15 +149,11 @@ def _plain(text: str) -> str:
         (r"/(quarter[ -]?(hour)?|qh)$", "/15min"),
         (r"/(half[ -]?hour|hh)$", "/30min"),
         (r"(?<=wh)/(period|interval|step|mtu)$", ""),
-        (r"(?<=w)[ ·*.-]h\b", "h"),
+        (r"watts?", "w"),
+        (r"(?<=w)(?:[ ·*.-]h|[ -]?hours?)\b", "h"),
     ):
         text = re.sub(pattern, plain, text, flags=re.IGNORECASE)
-    return re.sub(
-        r"(kilo|mega|giga|tera)?watts?([ -]?hours?)?",
-        lambda found: _SPELLED.get((found[1] or "").lower(), "") + "w" + "h" * bool(found[2]),
-        text.replace("²", "2").replace("³", "3"),
-        flags=re.IGNORECASE,
-    )
+    return text.replace("²", "2").replace("³", "3")
 
 
 def _money(text: str, *, is_rate: bool) -> tuple[float, str] | None:
@@ -154,7 +173,8 @@ def _money(text: str, *, is_rate: bool) -> tuple[float, str] | None:
 
 def _among_words(text: str) -> tuple[str, Unit | None]:
     """Finds the unit in `Load in GW`, `load_kw`, `ConsumptionMWh`, `SpotPriceEUR` and `price_eur_mwh`."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=(?:[kMGT]Wh?|[A-Z]{3})(?![a-zA-Z]))", " ", text)
+    joined = r"(?<=[a-z]{2})(?=(?:[kMGT]Wh?|[A-Z]{3})(?![a-zA-Z]))|(?i:(?<=[a-z]{3})(?=[kmg]wh(?![a-z])))"
+    spaced = _in_symbols(re.sub(joined, " ", text))
     if (
         (head := re.match(r"[^/]*?(\w+)/", spaced))
         and not parse_unit(head[1])
@@ -175,7 +195,10 @@ def _among_words(text: str) -> tuple[str, Unit | None]:
             unit = parse_unit(phrase) or (parse_unit(re.sub("[ _]", "/", phrase)) if is_money else None)
             if unit and not is_money and first and words[first - 1][0].lower() == "per":
                 return spaced[: words[first - 1].start()].strip(" _"), parse_unit(f"¤/{phrase}")
-            if unit or (last is word and re.search(r"wh?/|/.wh?$", lead)):
+            if unit and is_money and _PER.match(spaced, last.end()):  # a price for something unknown
+                return spaced[: word.start()].strip(" _,:-"), _unknown(spaced[word.start() :])
+            is_price = is_money and "/" in lead and not re.match("[A-Z]/", word[0])
+            if unit or (last is word and (is_price or re.search(r"wh?/|/.wh?$", lead))):
                 before = re.sub(r"(?:^|[\s_])(?:in|en)[\s_]$", "", spaced[: word.start()])
                 rest = " ".join(f"{before} {spaced[last.end() :]}".split())
                 return rest.strip(" _,:-"), unit or _unknown(phrase)

@@ -29,12 +29,17 @@ _REGIONS = {
 }
 """The names of a region's winter time, of its summer time, and of whichever prevails."""
 _REGION_OF = {name: region for region, names in _REGIONS.items() for name in names}
+_NO_ZONES = ("DST", "LAST", "FIRST", "POST", "PAST", "FCST", "MKT")
+_AROUND_UTC = re.compile(
+    r"(?<=[a-z\d])(?=UTC|GMT)|(?<=UTC|GMT)(?=[A-Z][a-z])|(?i:(?<=utc)(?=time|date)|(?<=time|date|hour)(?=utc))"
+)
+_MINUS = str.maketrans("\u2212\u2013", "--")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])\s?(\d\d?)(?::?([0-5]\d))?")
 
 
 def parse_zone(text: str, setting: str | None) -> Zone | None:
     """The zone that is all of `text`; an empty name if there is no text, and None if it is no zone."""
-    name = text.strip("()[] ")
+    name = text.strip("()[] ").translate(_MINUS)
     upper = name.upper()
     if found := _OFFSET.fullmatch(upper):
         seconds = int(found[2]) * HOUR + int(found[3] or 0) * 60
@@ -67,6 +72,16 @@ def column_zone(table: Table, columns: list[int]) -> tuple[Zone | None, str]:
         return None, name
     if not name:
         _doubt_notes(table, setting)
+        for other in set(re.findall(r"\b([A-Z]{1,3}[SDKG]T|BRT|MSK)\b", headers)) - {
+            *_seasons(setting),
+            *_NO_ZONES,
+        }:
+            warnings.warn(
+                f"{table.place(column=columns[0])}: {other} may be a time zone, but the times are read as "
+                f"{setting}; if they are not, set timezone for this file",
+                TielineWarning,
+                stacklevel=2,
+            )
     elif name not in _seasons(setting) and _winter_offset(setting) != _winter_offset(_REGION_OF[name]):
         warnings.warn(
             f"{table.place(column=columns[0])}: {name} is read as {_REGION_OF[name]}, with summer time, "
@@ -81,7 +96,7 @@ def column_zone(table: Table, columns: list[int]) -> tuple[Zone | None, str]:
 
 def exact_zone(text: str) -> Zone | None:
     """The zone in `Time (CET/CEST)`, `HourUTC`, `time_utc+1` or `Zeit [Europe/Berlin]`."""
-    spaced = re.sub(r"(?<=[a-z\d])(?=UTC|GMT)|(?<=UTC|GMT)(?=[A-Z][a-z])", " ", text)
+    spaced = _AROUND_UTC.sub(" ", re.sub(r"[(\[](Z|Zulu)[)\]]", " UTC", text.translate(_MINUS)))
     offsets = re.findall(r"(?:utc|gmt)\s*[-+]\s?[\d:]+|(?<=[(\[])[-+][\d:]+(?=[)\]])", spaced, re.IGNORECASE)
     for name in (*offsets, *re.findall(r"[A-Za-z]+(?:/[\w+-]+)+", spaced)):
         if (zone := parse_zone(name, None)) is not None:

@@ -23,7 +23,7 @@ def counts_from(load, first):
     [("HourUTC", 12), ("Minutes5UTC", 12), ("datetime_beginning_utc", 12), ("UTCTime", 12), ("Time GMT", 12),
      ("Time UTC+1", 11), ("Zeit (UTC+01:00)", 11), ("cet_cest_timestamp", 10), ("Time (CET)", 10),
      ("Zeit [MEZ]", 10), ("Time (America/New_York)", 16), ("datetime_beginning_ept", 16), ("Time (EET)", 9),
-     ("Time (local)", 9)],
+     ("Time (local)", 9), ("utctime", 12), ("Time (Z)", 12), ("Time (UTC\u22125)", 17)],
 )  # fmt: skip
 def test_a_zone_in_a_header_wins_over_the_setting(given, header, utc):
     load = given.load(table(header, ["2025-07-01 12:00", "2025-07-01 13:00"]), 'timezone = "Europe/Helsinki"')
@@ -37,6 +37,19 @@ def test_a_setting_says_whether_cet_has_summer_time(given):
         assert not given.said
     given.case(load=text, load_actual=text.replace("CET", "EET"))
     assert "load.csv is in CET and load_actual.csv is in EET" in given.said[0]
+
+
+def test_an_abbreviation_that_may_be_a_zone_warns(given):
+    text = table("Time (JST)", ["2025-07-01 12:00"])
+    given.load(text, 'timezone = "Europe/Oslo"')
+    assert "JST may be a time zone, but the times are read as Europe/Oslo" in given.said[0]
+    assert counts_from(given.load(text, 'timezone = "Asia/Tokyo"'), "2025-07-01 03:00Z")
+    assert not given.said
+
+
+@pytest.mark.parametrize("header", ["endtime", "Endzeit", "Sluttid", "Eindtijd", "Ora fine", "Loppuaika"])
+def test_a_header_says_in_one_word_that_times_end_their_period(given, header):
+    assert counts_from(given.load(table(header, ["2025-07-01 01:00", "2025-07-01 02:00"])), "2025-07-01")
 
 
 def test_a_column_of_zones(given):

@@ -66,6 +66,54 @@ def test_a_price_per_unit_of_energy_does_not_depend_on_the_step(read):
     assert prices.tolist() == [54]
 
 
+@pytest.mark.filterwarnings("ignore:.*converted")
+@pytest.mark.parametrize(
+    ("unit", "per_mwh"),
+    [("GBp/therm", 34.1214), ("pence per therm", 34.1214), ("GBX/th", 34.1214), ("GBP/therm", 3412.14),
+     ("Dollars per Million Btu", 341.214), ("$/Dth", 341.214), ("EUR cent/kWh", 1000), ("€ct/kWh", 1000),
+     ("USc/kWh", 1000)],
+)  # fmt: skip
+@pytest.mark.parametrize("style", ["gas ({})", "gas {}"])
+def test_a_price_in_words_or_in_hundredths(read, style, unit, per_mwh):
+    prices = read(["0,100"], hours=None, header="time," + style.format(unit))
+    assert prices.item() == pytest.approx(per_mwh, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["oil ($/barrel)", "gas EUR/Nm3", "gas in $ per Mcf", "gas (Rappen per kWh)", "coal ($/metric ton)"],
+)
+def test_a_price_for_an_unknown_quantity_or_in_unknown_money_is_refused(read, header):
+    with pytest.raises(InputError, match="found the unit"):
+        read(["0,100"], hours=None, header=f"time,{header}")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "options", "daily"),
+    [
+        ("Week ending", ["2025-03-23,9", "2025-03-30,1", "2025-04-06,2"], {}, [1, 1, 1, 2, 2]),
+        ("Month ending", ["2025-03-31,1", "2025-04-30,2"], {}, [1, 1, 1, 1, 2]),
+        ("date", ["2025-03-31,1", "2025-04-30,2"], {"stamps": "end"}, [1, 1, 1, 1, 2]),
+        ("date", ["2025-02-28,1", "2025-03-31,2"], {"stamps": "start"}, [1, 1, 1, 2, 2]),
+    ],
+)
+def test_weeks_and_months_dated_by_their_last_day(read, header, rows, options, daily):
+    prices = read(rows, header=f"{header},gas", **options)
+    assert prices.tolist() == np.repeat(daily, [24, 24, 23, 24, 24]).tolist()
+
+
+def test_months_last_days_end_their_month_with_a_warning(read):
+    with pytest.warns(TielineWarning, match="each date is a month's last day"):
+        prices = read(["2025-02-28,9", "2025-03-31,1", "2025-04-30,2"])
+    assert (prices.iloc[0], prices.iloc[-1]) == (1, 2)
+
+
+def test_dates_that_may_start_with_a_two_digit_year_warn(read):
+    with pytest.warns(TielineWarning, match="'25-03-24' is read as a day in 2024.*four digits"):
+        read([f"25-03-{day},{day}" for day in range(24, 30)])
+    assert read(["01.01.24,9", "01.01.25,1", "01.01.26,9"]).unique().tolist() == [1]
+
+
 def test_observations_keep_their_gaps(read):
     found = read(["2025-03-28 00:00Z,1", "2025-03-28 02:00Z,", "2025-03-28 04:00Z,-3"], "gaps", None)
     np.testing.assert_array_equal(found, [1, np.nan, np.nan, np.nan, -3])

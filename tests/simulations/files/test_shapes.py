@@ -82,6 +82,15 @@ def test_a_gap_between_files_is_reported_or_filled_across_them(given):
     assert case.load["N"].tolist() == [100, 110, 120, 130]
 
 
+def test_each_file_fills_its_own_gaps(given):
+    files = {"a": "time,N\n0,100\n1,\n2,120\n", "b": "time,N\n3,130\n4,\n5,150\n"}
+    options = "[[files.load]]\nfile = 'a.csv'\nfill = 'linear'\n[[files.load]]\nfile = 'b.csv'\n"
+    load = given.case(options + "fill = 'previous'", **files).load["N"]
+    assert load.tolist() == [100, 110, 120, 130, 130, 150]
+    with pytest.raises(InputError, match=r"b.csv, row 3, column N: no value"):
+        given.case(options, **files)
+
+
 def test_an_override_reaches_every_file(given):
     given.case(BY_YEAR, a="time,N\n0,100\n", b="time,N\n1,120\n")
     assert load_case(given.path, settings={"files.load.unit": "GJ/h"}).load["N"].sum() == pytest.approx(

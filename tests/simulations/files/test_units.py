@@ -26,7 +26,8 @@ def series(header, values, step="15min"):
         ("Load (GWh/d)", 2.4), ("Load (megawatt hours)", 25), ("Load (N) [GW]", 0.1), ("Load 2024 GW", 0.1),
         ("KW Moorburg", 100), ("Load (min)", 100), ("Ron", 100), ("Load (S)", 100), ("Load (actual)", 100),
         ("Actual Total Load [MW] - BZN|FI", 100), ("Kwh_total", 25_000), ("Load (ГВт)", 0.1),
-        ("Load GWe", 0.1),        ("Load MW-h", 25),
+        ("Load GWe", 0.1), ("Load MW-h", 25), ("LOADMWH", 25), ("loadmwh", 25),
+        ("Last (Megawattstunden)", 25), ("Last in Megawattstunden", 25), ("Load in gigawatts", 0.1),
     ],
 )  # fmt: skip
 def test_a_unit_in_a_header_is_converted_and_told_once(given, header, value):
@@ -70,9 +71,16 @@ def test_a_title_that_mentions_another_unit_or_zone_warns(given):
     assert sorted(text.split(": ")[1][:11] for text in given.said) == ["mentions GW", "mentions an"]
 
 
-def test_a_header_that_could_hold_a_size_or_a_unit_warns(given):
-    assert given.load(series("Zone 2 GW", [9] * 4), 'columns = { N = "Zone 2 GW" }')["N"].tolist() == [9]
+@pytest.mark.parametrize("header", ["Zone 2 GW", "zone_2_GW"])
+def test_a_header_that_could_hold_a_size_or_a_unit_warns(given, header):
+    assert given.load(series(header, [9] * 4), f'columns = {{ N = "{header}" }}')["N"].tolist() == [9]
     assert "mentions GW, but the values are read as MW" in given.said[0]
+
+
+def test_an_emission_factor_for_the_output_warns(given):
+    header = "generator,bus,capacity_mw,price,fuel,efficiency,emission_factor (t/MWh_el)"
+    given.case("[fuels]\ngas = 20", generators=f"{header}\ng,N,500,10,gas,0.5,0.4\n")
+    assert "it is read for a MWh of fuel" in given.said[0]
 
 
 def test_a_long_table_may_have_a_column_of_units(given):
@@ -125,6 +133,18 @@ def test_a_case_takes_the_currency_of_its_headers(given, header, stated, currenc
     options = f'[market]\ncurrency = "{stated}"' if stated else ""
     case = given.case(options, generators=f"generator,bus,capacity_mw,{header}\ng,N,100,10\n")
     assert (case.settings.market.currency, case.assets[0].price) == (currency, 10)
+
+
+def test_a_column_of_currencies_counts(given):
+    files = {
+        "generators": "generator,bus,capacity_mw,price,fuel,efficiency\ng,N,500,0,gas,0.5\n",
+        "load": "time,N\n0,100\n",
+        "fuel_price": "time,gas,Currency\n0,20,GBP\n",
+    }
+    options = '[files.fuel_price]\ncolumns = { gas = "gas" }\n'
+    assert given.case(options, **files).settings.market.currency == "GBP"
+    with pytest.raises(InputError, match=r"found prices in GBP, but market.currency has EUR"):
+        given.case(options + '[market]\ncurrency = "EUR"', **files)
 
 
 def test_currencies_must_agree(given):
