@@ -4,7 +4,7 @@ import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 
@@ -21,11 +21,13 @@ _MONTHS = ("january", "february", "march", "april", "may", "june", "july", "augu
 _STAMP = re.compile(
     rf"""(?P<day>\d{{1,4}}[-./]\d\d?[-./]\d{{1,4}} | \d{{8}} | \d\d?[- ][a-z]{{3,9}}[- ]\d{{2,4}}
                | [a-z]{{3,9}}\ \d\d?,?\ \d{{4}} | (?:\d{{4}}-\d\d | [a-z]{{3,9}}\ \d{{4}})$)
-        (?:(?:T|,?\s+)(?P<clock>{CLOCK.pattern} | \d{{4}}(?:\d\d)?))?
+        (?:(?:T|,?\s+|(?<=^\d{{8}}):?)(?P<clock>{CLOCK.pattern} | (?:\d\d){{1,3}}))?
         (?:\s*(?:DST|\*))?  # marks the repeated hour, which the order of the rows shows too
         \s*(?P<zone>[^\d\s:.,].*)?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
+_UNIX = re.compile(r"1[0-8][0-9]{8}(?:000)?")
+"""Seconds or milliseconds, from 2001 to 2030. Later ones look like a date and an hour, as 1995013113 does."""
 _INTERVAL = re.compile(r"\s+[-\u2013]\s+|(?<=:\d\d)/(?=\d{4}-)|(?<=Z)/")
 _DAY_FIRST_WORDS = {"mtu", "datum", "dato", "fecha", "heure", "heures", "uhrzeit"}
 
@@ -53,6 +55,8 @@ def split_interval(cell: str) -> list[str]:
 
 def split_stamp(text: str) -> tuple[str, str, str]:
     """The day, the clock and the zone; all empty if the text is no time."""
+    if _UNIX.fullmatch(text) and int(text[:10]) % 60 == 0:
+        text = f"{datetime.fromtimestamp(int(text[:10]), UTC):%Y%m%dT%H%M%SZ}"
     found = _STAMP.fullmatch(text)
     return (found["day"], found["clock"] or "", found["zone"] or "") if found else ("", "", "")
 

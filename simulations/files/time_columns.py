@@ -39,6 +39,7 @@ _TIME_PARTS = re.compile(
     "timestamp|date|time|hour|period|interval|datum|zeit(?:punkt)?|tidspunkt|tij?d|dato|aika"
 )
 _ISSUE_WORDS = {"publish", "published", "publication", "created", "updated", "update", "issued", "issue"}
+_PACKED_DATE = re.compile(r"(1[7-9]|2[0-2])\d\d(0[1-9]|1[0-2])[0-3]")
 _SAMPLE = 40
 Choice = tuple[list[int], list[int], int | None]
 """The `start`, `end` and `number` of `TimeColumns`."""
@@ -132,6 +133,9 @@ def _day_and_time(
     day, last_day = (
         _start_and_end(table, dates, [n for n in given if n in dates]) if dates else (calendar, [])
     )
+    clock = [n for part in ("hour", "minute") for n in free if slug(table.headers[n]) == part]
+    if len(clock) == 2 and not given and not dates:
+        return day + clock, [], None
     is_dated = _is_plain(table.headers[day[0]])
     numbers = [
         n
@@ -246,11 +250,12 @@ def _kind(table: Table, column: int) -> str:
     """What most of a column's cells are: a `stamp`, a `date`, a `clock`, a `zone`, or nothing of the kind."""
     header = table.headers[column]
     is_timed = _is_timed(header)
+    may_be_time = column == 0 and split_unit(header)[1] is None
     is_zone = bool(re.search(r"time.?zone|zeitzone|\btz\b", fold(header)))
     kinds: Counter[str] = Counter()
     for cell in _sample(table, column):
         day, clock, _ = split_stamp(split_interval(cell)[0])
-        if day and (not day.isdigit() or column == 0 or is_timed):
+        if day and (not day.isdigit() or is_timed or (may_be_time and _PACKED_DATE.match(day))):
             has_time = re.search("[1-9]", clock) or (
                 clock and slug(header) == "time"
             )  # midnight may be padding
@@ -276,6 +281,8 @@ def _clock_text(cell: str) -> str:
 
 def _joined(table: Table, columns: list[int], zone: int | None) -> list[str]:
     parts = [table.columns[n] for n in columns]
+    if len(parts) == 5:
+        parts[3:] = [[f"{hour}:{minute:0>2}" for hour, minute in zip(*parts[3:], strict=True)]]
     if len(parts) > 2:
         parts[:3] = [["-".join(day) for day in zip(*parts[:3], strict=True)]]
     if len(parts) == 2:  # a workbook holds a date as its midnight

@@ -52,6 +52,26 @@ def test_a_header_says_in_one_word_that_times_end_their_period(given, header):
     assert counts_from(given.load(table(header, ["2025-07-01 01:00", "2025-07-01 02:00"])), "2025-07-01")
 
 
+@pytest.mark.parametrize(
+    ("stamps", "first"),
+    [
+        (["2025021323", "2025021400"], "2025-02-13 22:00Z"),
+        (["2025-02-13T23", "2025-02-14T00"], "2025-02-13 22:00Z"),
+        (["1739487600", "1739491200"], "2025-02-13 23:00Z"),
+        (["1739487600000", "1739491200000"], "2025-02-13 23:00Z"),
+    ],
+)
+def test_an_hour_with_no_minutes_is_local_and_a_unix_time_is_utc(given, stamps, first):
+    assert counts_from(given.load(table("t", stamps), 'timezone = "Europe/Oslo"'), first)
+
+
+def test_numbers_that_only_look_like_times(given):
+    text = "meter,time,MW\n1234567891,2025-02-13 23:00,100\n"
+    assert given.load(text, 'name_column = "meter"\ncolumns = { N = "1234567891" }')["N"].tolist() == [100]
+    load = given.load("N (W),time\n1739487600,2025-02-13 23:00\n")
+    assert load["N"].to_dict() == {pd.Timestamp("2025-02-13 23:00"): pytest.approx(1739.4876)}
+
+
 def test_a_column_of_zones(given):
     stamps = ["11/02/2025 00:00,EDT", "11/02/2025 01:00,EDT", "11/02/2025 01:00,EST"]
     assert counts_from(
@@ -130,6 +150,9 @@ def test_numbered_periods_that_cannot_be_placed(given, counts, options, cause):
         ("Godzina,Doba", "{0:%H:%M},{0:%d.%m.%Y}"),
         ("Date,Time", "{0:%Y%m%d},{0:%H%M}"),
         ("Date,Time", "{0:%F},{0:%H.%M}"),
+        ("Zeit", "{0:%Y%m%d%H%M}"),
+        ("time", "{0:%Y%m%d:%H%M}"),
+        ("Year,Month,Day,Hour,Minute", "{0.year},{0.month},{0.day},{0.hour},{0.minute}"),
         ("Jour,Heure", "{0:%d/%m/%Y},{0:%Hh%M}"),
         ("Datum,Anfang,Ende", "{0:%d.%m.%Y},{0:%H:%M},{1:%H:%M}"),
         ("Päivä,Tunnit", "{0:%d.%m.%Y},{0:%H:%M}-{1:%H:%M}"),
