@@ -108,10 +108,10 @@ class Market(Conditions):
             dispatch.shed_mw[0].sum(axis=1),
             (dispatch.deficit_mw + dispatch.surplus_mw)[0].sum(axis=1),
         )
-        energy = (offers.energy_cost(dispatch.output_mw[0]) * ~self.scenarios.tripped).sum(axis=1)
+        energy = schedule.unless_tripped(offers.energy_cost(dispatch.output_mw[0]), self.scenarios.tripped)
         reserve = reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw).sum()
         return Expectation(
-            cost=float(reserve + probability @ (energy + self.value_of_lost_load * shed)),
+            cost=float(reserve + probability @ (energy.sum(axis=1) + self.value_of_lost_load * shed)),
             lost_load_mwh=float(probability @ shed),
             shortfall_mwh=float(probability @ np.where(short > 1e-6, short, 0.0)),
         )

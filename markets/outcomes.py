@@ -10,7 +10,7 @@ import numpy as np
 
 from tieline.markets.offers import Offers
 from tieline.networks import Network
-from tieline.networks.network import Floats
+from tieline.networks.network import Floats, Mask
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +121,10 @@ class Schedule:
     scenario_price: Floats | None = None
     plan: Plan | None = None
     shortfalls: tuple[Shortfall, ...] = ()
+
+    def unless_tripped(self, cost: Floats, tripped: Mask) -> Floats:
+        """A unit that has tripped saves its `cost` of running, but not that of a planned start or stop."""
+        return np.where(tripped, 0.0 if self.plan is None else self.plan.switching_cost, cost)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -131,11 +131,12 @@ class Settlement:
 
         if costs is not offers:
             bid_planned, bid_delivered = costs.energy_cost(planned), costs.energy_cost(delivered)
-        bid_planned = bid_planned * ~(tripped & (offers.maximum_mw == 0))  # A foreseen trip never started.
+        foreseen = tripped & (offers.maximum_mw == 0)
+        bid_planned = schedule.unless_tripped(bid_planned, foreseen)
         if costs is not reserves.offers:
             bid_reserve = costs.reserve_cost(reserves.up_mw, reserves.down_mw)
         cost[..., ENERGY, :units], cost[..., RESERVE, :units] = bid_planned, bid_reserve
-        cost[..., BALANCING, :units] = bid_delivered * ~tripped - bid_planned
+        cost[..., BALANCING, :units] = schedule.unless_tripped(bid_delivered, tripped) - bid_planned
         cost[..., BALANCING, consumers] = self.value_of_lost_load * self._by_area(dispatch.shed_mw)
         return Ledger(revenue=revenue, cost=cost, surplus_price=imbalance[0], deficit_price=imbalance[1])
 

@@ -25,6 +25,9 @@ def status(m: Day) -> None:
     m.start, m.stop = (pyo.Var(m.switched, m.times, bounds=(0.0, 1.0)) for _ in range(2))
     for i, t in m.start:
         on(m, i, t).bounds = limits[0, t, i], limits[1, t, i]
+    has_past = m.input("_has_past", lambda d: ~np.isnan(d.states.hours_on))
+    for i in m.switched:  # One with no past could otherwise claim a recent stop, and a hot start.
+        m.stop[i, 0].setub(has_past[i])
     m.change = pyo.Constraint(
         m.switched,
         m.times,

@@ -36,12 +36,15 @@ class SequentialMarketBased(Design):
             )
         self.cap, self.markup = cap, markup
         self._prices: dict[int, list[float]] = {}
+        self._last_hour = -1
 
     def clear(self, market: Market) -> Schedule:
         offers, network = market.open_gate(reserve=True), market.network
+        if self._last_hour in self._prices:  # This hour opens an auction, so no earlier one will clear again.
+            self._prices = {h: p for h, p in self._prices.items() if market.hour - 24 <= h < market.hour}
+        self._last_hour = market.hour
         price = np.array(
-            self._prices.pop(market.hour - 24, None)
-            or market.alone().solve(energy_only, offers).dual("balance")
+            self._prices.get(market.hour - 24) or market.alone().solve(energy_only, offers).dual("balance")
         )
         spread = np.outer(price[network.to_bus] - price[network.from_bus], (1.0, -1.0))
         reserves = market.solve(

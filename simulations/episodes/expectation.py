@@ -89,8 +89,11 @@ def _expect(model: MarketModel, played: list[Played], count: int) -> dict[str, F
 
     schedule, costs = stacked(schedules, spread=True), stacked([o.costs for o in outcomes], spread=True)
     price, lost = settlement.value_of_lost_load, dispatch.shed_mw.sum(axis=-1)
-    running = (costs.energy_cost(dispatch.output_mw) * ~draws.tripped).sum(axis=-1) + price * lost
-    planned = (costs.energy_cost(schedule.output_mw) * ~draws.tripped[:, :1]).sum(axis=-1)
+    running = schedule.unless_tripped(costs.energy_cost(dispatch.output_mw), draws.tripped).sum(axis=-1)
+    running += price * lost
+    planned = schedule.unless_tripped(costs.energy_cost(schedule.output_mw), draws.tripped[:, :1]).sum(
+        axis=-1
+    )
     found = {"redispatch": (running[:, [AS_SCHEDULED]] - planned) * (not has_foresight)}
     if not count:
         return found

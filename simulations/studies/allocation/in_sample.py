@@ -40,7 +40,10 @@ def _alike(model: MarketModel, played: list[Played]) -> dict[str, Floats]:
         return (probability * values.sum(axis=-1)).sum(axis=1)
 
     held, lost = (schedule.reserves.up_mw, schedule.reserves.down_mw), price * mean(dispatch.shed_mw)
-    offered = schedule.offers.energy_cost(dispatch.output_mw) * ~draws.tripped
+    offered, running = (
+        schedule.unless_tripped(book.energy_cost(dispatch.output_mw), draws.tripped)
+        for book in (schedule.offers, costs)
+    )
     planned = mean(costs.energy_cost(schedule.output_mw))
     unbalanced = dispatch.deficit_mw + dispatch.surplus_mw
     short = np.array(
@@ -52,7 +55,7 @@ def _alike(model: MarketModel, played: list[Played]) -> dict[str, Floats]:
     return {
         "energy_cost": planned,
         "reserve_cost": mean(costs.reserve_cost(*held)),
-        "balancing_cost": mean(costs.energy_cost(dispatch.output_mw) * ~draws.tripped) + lost - planned,
+        "balancing_cost": mean(running) + lost - planned,
         "penalty": short[:, 1] + price * mean(REAL_TIME_DEFICIT * dispatch.deficit_mw + dispatch.surplus_mw),
         "drawdown": _drawdown(model, outcomes, dispatch.output_mw, probability),
         "expected_cost": mean(offered + schedule.reserves.offers.reserve_cost(*held)) + lost,

@@ -72,6 +72,26 @@ def test_the_next_day_starts_from_the_real_state():
     assert column(results.hours, "energy")[4] == approx(1200)
 
 
+@pytest.mark.parametrize("horizon", [2, 4])
+def test_a_unit_with_a_free_past_that_begins_off_is_cold(horizon):
+    cold = coal(initial_hours=None, start_cost=100, cold_start_cost=1000, cold_after_hours=5)
+    results = day([cold, PEAK], [10, 10, 80, 80], settings={"market.horizon_hours": horizon})
+    assert column(results.hours, "energy") == approx([500, 500, 1800, 800])
+
+
+@pytest.mark.parametrize("design", ["cooptimized", "perfect-information"])
+def test_a_trip_saves_no_start_or_stop(design):
+    failing = coal(start_cost=1000, stop_cost=300, outage_rate=0.3, repair_hours=2)
+    case = one_bus([failing, unit("gas", 200, 50, up=(100, 0))], [80, 80, 10] * 12, needs=(80, 0))
+    results = run(case.with_settings({"market.horizon_hours": 6}), design)
+    on, start = (column(results.agents, name, agent="coal") for name in ("on", "start"))
+    stop = np.diff(on, prepend=0) < 0
+    assert ((start > 0) & (output(results) == 0) if design == "cooptimized" else stop[1::3]).any()
+    assert column(results.ledger, "cost", account="coal") == approx(
+        10 * output(results) + 1000 * start + 300 * stop
+    )
+
+
 def test_looking_ahead_starts_a_unit_for_the_next_day():
     units, load = [coal(start_cost=3000), PEAK], [20, 50, 50, 50]
     assert output(day(units, load, settings={"horizon_hours": 2})) == approx([0, 0, 50, 50])

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from random_cases import random_case, seeds
-from trading_cases import QUICK_DESIGNS, column, one_bus, unit, varied_case
+from trading_cases import QUICK_DESIGNS, column, one_bus, requirements, two_buses, unit, varied_case
 
 from tieline.agents import Asset, Participant, Strategy
 from tieline.markets import Design, MarketError, Offer
@@ -115,6 +115,17 @@ def test_days_follow_local_midnight(start, horizon, lengths):
     while model.running:
         model.step()
     assert np.unique(model.participants["gas"].strategy.gates, return_counts=True)[1].tolist() == lengths
+
+
+@pytest.mark.parametrize(("horizon", "lookahead"), [(1, 0), (6, 0), (24, 6), (6, 6), (1, 1)])
+def test_market_based_allocation_values_a_link_by_yesterdays_spread(horizon, lookahead):
+    """Shared reserve saves 19 a MW. The spread is 40 on the first day and 5 after it."""
+    units = [unit("n", 500, 10, up=(50, 1)), unit("s", 500, 10, bus="s", up=(50, 20))]
+    settings = {"horizon_hours": horizon, "lookahead_hours": lookahead, **requirements(N=(0, 0), S=(10, 0))}
+    case = two_buses(units, 50, 200, link={"capacity_mw": 100}, settings=settings)
+    case = replace(case, offer_price=pd.DataFrame({"s": [50.0] * 24 + [15.0] * 26}))
+    allocation = run(case, "sequential-market-based").allocation
+    assert column(allocation, "reserved_mw", direction="forward") == approx([0] * 48 + [10] * 2)
 
 
 def test_a_unit_that_trips_is_missed_for_the_rest_of_its_day():
