@@ -7,6 +7,7 @@ programming formulations for the unit commitment problem". `i` is a unit, and `t
 from functools import partial
 from itertools import pairwise
 from math import inf
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from tieline.markets.days.model import Day
 def status(m: Day) -> None:
     """`start[i, t]` and `stop[i, t]` follow from being on. They are whole wherever that is."""
     m.switched = pyo.Set(initialize=list(m.switching))
-    limits, before = m.input("_on", lambda d: d.on_limits), m.input("_was_on", lambda d: d.was_on_limits)
+    limits = m.input("_on", attrgetter("on_limits" if m.buys_energy else "ready_limits"))
+    before = m.input("_was_on", lambda d: d.was_on_limits)
     m.was_on = pyo.Var(m.switched, bounds=lambda _, i: (before[0, i], before[1, i]))
     m.start, m.stop = (pyo.Var(m.switched, m.times, bounds=(0.0, 1.0)) for _ in range(2))
     for i, t in m.start:

@@ -64,9 +64,35 @@ class DayData:
 
     @cached_property
     def was_on_limits(self) -> Floats:
-        """The same for the hour before the day. A unit that has been forced off counts as off already."""
+        """The same for the hour before the day."""
         hours_on = self.states.hours_on
-        return np.array([hours_on > 0, ~(hours_on < 0)], float) * self._can_run[0]
+        return np.array([hours_on > 0, ~(hours_on < 0)], float)
+
+    @cached_property
+    def ready_limits(self) -> Floats:
+        """`on_limits` for an auction of reserve alone: a unit is on whenever it can be.
+
+        Running is free there, so this needs no whole variables, and any award can be delivered.
+        """
+        limits, least, most = self.on_limits.copy(), self.offered("minimum_mw"), self.offered("maximum_mw")
+        at_start = most - self.beyond("start_limit_mw")
+        for i, own in enumerate(self.hours[0].offers.fleet.terms):
+            if own.switching is None:
+                continue
+            (must, may), start = self.on_limits[:, :, i], 0
+            while start < len(may):
+                goes_on, stop = start == 0 and self.was_on_limits[int(may[0]), i], start
+                low, high = least[start, i], (most if goes_on else at_start)[start, i]
+                while stop < len(may) and may[stop] and (must[stop] or low <= high):
+                    if (stop := stop + 1) < len(may):
+                        low = max(low - own.ramp_down_mw, least[stop, i])
+                        high = min(high + own.ramp_up_mw, most[stop, i])
+                if goes_on or stop >= min(start + max(own.switching.min_up_hours, 1), len(may)):
+                    limits[0, start:stop, i] = 1.0
+                    start = stop + max(own.switching.min_down_hours, 1)
+                else:
+                    start += 1
+        return limits[[0, 0]]
 
     @cached_property
     def last_output_mw(self) -> Floats:
@@ -85,7 +111,7 @@ class DayData:
         )
         output = np.minimum(self.states.output_mw, np.where(runs, most + steps * down, inf).min(axis=0))
         output = np.maximum(output, np.where(stays, least - steps * up, -inf).max(axis=0))
-        output = np.where(is_switched & (self.was_on_limits[1] == 0), 0.0, output)
+        output = np.where(is_switched & (self.was_on_limits[1] * self._can_run[0] == 0), 0.0, output)
         unknown = np.isnan(output)
         return np.array(
             [np.where(unknown, np.minimum(least[0], 0.0), output), np.where(unknown, most[0], output)]

@@ -130,6 +130,48 @@ def test_the_reserve_auction_awards_nothing_that_a_unit_cannot_deliver():
     assert column(results.agents, "reserve_up_mw", agent="coal") == approx([0, 5, 30], abs=1e-6)
 
 
+def test_the_reserve_auction_does_not_stretch_a_ramp_by_starting_part_of_a_unit():
+    slow = coal(ramp_mw_per_hour=10, up=(60, 1), initial_hours=5, initial_mw=50)
+    results = day([slow, unit("peak", 200, 50, up=(99, 5))], [150] * 4, "sequential", needs=(30, 0))
+    assert column(results.agents, "reserve_up_mw", agent="coal") == approx([10] * 4)
+    assert results.shortfalls.empty
+
+
+def test_the_reserve_auction_leaves_a_unit_its_down_time_after_an_outage():
+    units = [coal(min_down_hours=3, up=(60, 1)), unit("peak", 200, 50, up=(99, 5))]
+    available = {"coal": [100, 0, 100, 100, 100]}
+    results = day(units, [150] * 5, "sequential", needs=(30, 0), availability=available)
+    assert column(results.agents, "reserve_up_mw", agent="coal") == approx([30, 0, 0, 0, 30])
+
+
+@given(seeds)
+@settings(max_examples=10)
+def test_whatever_the_reserve_auction_awards_can_be_delivered(seed):
+    rng = np.random.default_rng(seed)
+
+    def slow(name):
+        hours = int(rng.choice([-2, -1, 1, 3]))
+        return unit(
+            name, 100, rng.uniform(5, 60), up=(60, rng.uniform(0, 4)), down=(60, rng.uniform(0, 4)),
+            minimum_on_mw=20, ramp_mw_per_hour=rng.uniform(5, 50), quick_start=rng.random() < 0.2,
+            start_limit_mw=rng.uniform(20, 120), stop_limit_mw=rng.uniform(20, 120), initial_hours=hours,
+            initial_mw=20 * (hours > 0), min_up_hours=int(rng.integers(5)),
+            min_down_hours=int(rng.integers(5)),
+        )  # fmt: skip
+
+    units = [*map(slow, "abc"), unit("peak", 900, 50, up=(200, 5), down=(200, 5))]
+    available = {name: rng.choice([0.0, 60, 100, 100, 100], 8) for name in "abc"}
+    assert day(units, [500] * 8, "sequential", needs=(70, 50), availability=available).shortfalls.empty
+
+
+@pytest.mark.parametrize("horizon", [2, 3, 6])
+def test_an_outage_is_a_stop_wherever_the_day_begins(horizon):
+    units = [coal(min_down_hours=3, stop_cost=100, stop_limit_mw=100, initial_hours=9), PEAK]
+    available = {"coal": [100, 100, 0, 100, 100, 100]}
+    results = day(units, [100] * 6, settings={"market.horizon_hours": horizon}, availability=available)
+    assert results.summary["total"].item() == approx(3 * 1000 + 3 * 5000 + 100)
+
+
 def test_availability_overrides_the_minimum_up_time_and_the_ramps():
     running = coal(initial_hours=1, initial_mw=100, min_up_hours=9, ramp_mw_per_hour=10, stop_limit_mw=40)
     results = day([running, PEAK], [100] * 3, availability={"coal": [100, 0, 100]})
