@@ -12,11 +12,10 @@ import numpy as np
 
 from tieline.agents.forecasting.sampling import REPLICATES
 from tieline.agents.storage import level_after
-from tieline.markets import Schedule
 from tieline.markets.balancing import balance_draws
 from tieline.markets.blocks.energy import REAL_TIME_DEFICIT
 from tieline.markets.conditions import Realization
-from tieline.markets.offers import Offers
+from tieline.markets.offers import convex, relaxed
 from tieline.markets.outcomes import stacked
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.hour import Hour
@@ -42,6 +41,8 @@ def add_expectation(measures: Measures, model: MarketModel, played: Sequence[Pla
     count = 0 if is_as_realized else 1 if is_certain and draws else draws
     hours["redispatch"] = np.zeros((len(played), 1))
     if count or (hours["reserve_up_mw"] + hours["reserve_down_mw"]).any():
+        if model.design.sees_realized_wind:
+            played = [(hour, _set_free(hour, outcome)) for hour, outcome in played]
         parts = [_expect(model, batch, count) for batch in _batches(played, count)]
         found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         hours["redispatch"] = found["redispatch"]
@@ -79,7 +80,7 @@ def _expect(model: MarketModel, played: list[Played], count: int) -> dict[str, F
     hours, outcomes = zip(*played, strict=True)
     points, weights = zip(*(_points(hour, outcome, count) for hour, outcome in played), strict=True)
     draws, weight, settlement = stacked(points), np.array(weights), outcomes[0].settlement
-    schedules = [_set_free(o.schedule, o.costs) if has_foresight else o.schedule for o in outcomes]
+    schedules = [outcome.schedule for outcome in outcomes]
     inputs: dict[str, Any] = {"_move_price": np.zeros(())} if has_foresight else {}
     is_settled = bool(count) and settlement.settles_many and not has_foresight
     markets = [hour.market() for hour in hours]
@@ -140,7 +141,22 @@ def _points(hour: Hour, outcome: Outcome, count: int) -> tuple[Realization, Floa
     ), weight
 
 
-def _set_free(schedule: Schedule, costs: Offers) -> Schedule:
-    """With every unit able to move over its whole range, at true cost."""
+def _set_free(hour: Hour, outcome: Outcome) -> Outcome:
+    """With every unit able to move over its whole range, at true cost.
+
+    A day's plan was made for the realized wind, so the draws must not meet it: a unit that may be off
+    offers its convex hull, and a store its bid and ask.
+    """
+    schedule, costs, stored = outcome.schedule, hour.true_costs(), outcome.stored_mwh
+    if schedule.plan is not None:
+        items = list(costs.items)
+        for i, (terms, offer) in enumerate(zip(costs.fleet.terms, schedule.offers.items, strict=True)):
+            if terms.switching and not terms.switching.must_run:
+                items[i] = relaxed(items[i])
+            elif terms.store:
+                items[i] = offer.replace(blocks=tuple(convex(offer.blocks)))
+        costs, stored = costs.updated(items), {}
     up_mw, down_mw = costs.maximum_mw - schedule.output_mw, schedule.output_mw - costs.minimum_mw
-    return replace(schedule, offers=costs, reserves=replace(schedule.reserves, up_mw=up_mw, down_mw=down_mw))
+    reserves = replace(schedule.reserves, up_mw=up_mw, down_mw=down_mw)
+    schedule = replace(schedule, offers=costs, reserves=reserves, plan=None)
+    return replace(outcome, schedule=schedule, costs=costs, stored_mwh=stored)

@@ -80,6 +80,15 @@ def test_perfect_information_expects_the_cost_of_the_mean_where_cost_is_linear()
     )
 
 
+def test_perfect_information_expects_the_best_commitment_for_each_wind():
+    units = [unit(f"g{k}", 50, 30, minimum_on_mw=10, no_load_cost=50) for k in range(3)]
+    case = one_bus([*units, farm("wind", 50)], [120] * 48, settings={"market.horizon_hours": 6})
+    summary = run(case, "perfect-information").summary.iloc[0]
+    units_on = 1 + beta.cdf(0.7, 2, 2) + beta.cdf(0.2, 2, 2)
+    assert summary["expected_total"] == approx(48 * (70 * 30 + 50 * units_on), rel=3e-3)
+    assert summary["expected_lost_load_mwh"] == 0
+
+
 def test_the_draws_change_nothing_that_is_realized():
     case = load_case("two-area-week")
     without = run(case.with_settings({"expectation.draws": 0}), hours=3)
