@@ -28,7 +28,8 @@ class Scarcity(Strategy):
         by_hour: by hour of the day, around the clock.
         weekend: on Saturdays and Sundays.
         stay_on_share, stay_on_discount: this share of its most output is offered for so much less a MWh.
-        fitted_until: the first hour that `calibrate` did not see. Only `backtest` reads it.
+        fitted_from, fitted_until: the first hour that `calibrate` saw, and the first after those. Only
+            `backtest` reads them.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Scarcity(Strategy):
         weekend: float = 0.0,
         stay_on_share: float = STAY_ON_SHARE,
         stay_on_discount: float = 0.0,
+        fitted_from: int | str | date | None = None,
         fitted_until: int | str | date | None = None,
     ) -> None:
         self.markups, self.by_hour = _points("markups", markups), _points("by_hour", by_hour)
@@ -50,7 +52,7 @@ class Scarcity(Strategy):
             raise ValueError(f"stay_on_share must be between 0 and 1; got {stay_on_share}")
         if not 0 <= stay_on_discount < inf:
             raise ValueError(f"stay_on_discount must be 0 or more; got {stay_on_discount}")
-        self.weekend, self.fitted_until = weekend, fitted_until
+        self.weekend, self.fitted_from, self.fitted_until = weekend, fitted_from, fitted_until
         self.stay_on_share, self.stay_on_discount = stay_on_share, stay_on_discount
 
     def offer(self, agent: Participant, gate: Gate) -> Offer:

@@ -29,6 +29,7 @@ from tieline.simulations.files.advice import addressed
 from tieline.simulations.files.conversion import Converter
 from tieline.simulations.files.series import Series, read_series
 from tieline.simulations.files.tables import Table, read_table
+from tieline.simulations.files.zones import HOUR
 
 
 def load_case(source: str | os.PathLike, *, settings: Mapping[str, Any] | None = None) -> Case:
@@ -145,7 +146,7 @@ class _Folder:
         return problems
 
     def _unlike_clocks(self) -> Iterator[str]:
-        """Times with no zone are matched as they stand, whatever their headers call them."""
+        """Warnings for clocks that may not be those the user means."""
         pieces = [own[0] for series in self.places.series.values() for own in series.pieces.values()]
         named = {
             p.timeline.clock_name: p.table.label
@@ -155,6 +156,13 @@ class _Folder:
         if len(named) > 1:
             clocks = " and ".join(f"{label} is in {name}" for name, label in named.items())
             yield f"{clocks}, but their times are matched as they stand; set timezone under [files]"
+        has_days = any(p.timeline.is_held and p.timeline.lengths.max() > 2 * HOUR for p in pieces)
+        local = next((p for p in pieces if p.timeline.has_offsets_only), None)
+        if local and (has_days or self.manifest.settings.market.horizon_hours > 1):
+            yield (
+                f"{local.table.label}: has offsets but no zone, so the case's days and dates are UTC's; "
+                "set timezone under [files]"
+            )
 
     def _has(self, table: str) -> bool:
         return table in self.files and table not in self.unread

@@ -55,6 +55,8 @@ class MarketSettings(_Table):
     reserve_transit: bool = False
     horizon_hours: Annotated[int, Field(ge=1, le=8784)] = 1
     lookahead_hours: Annotated[int, Field(ge=0, le=8784)] = 0
+    stored_energy_price: dict[str, Annotated[float, Field(ge=-1e7, le=1e7)]] = Field(default_factory=dict)
+    """By store, what a MWh counts for in `drawdown`."""
     reserve_in_ramps: Literal["both-hours", "own-hour"] = "both-hours"
 
 

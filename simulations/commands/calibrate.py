@@ -44,8 +44,7 @@ def calibrate(
     span, made = period(system, start=first, hours=stop - first), create_design(system.case, design)
     if out is not None:
         require_empty(out)
-    when = stop if times.dtype.kind in "iu" else times[stop].isoformat()
-    calibrator = Calibrator(system, made, span, seed, when)
+    calibrator = Calibrator(system, made, span, seed)
     answer = calibrator.solve(ticker(progress, MOST_EPISODES * len(calibrator.span)))
     if out is not None:
         save_case(answer.case, out)

@@ -93,7 +93,7 @@ class SideBySide(mesa.Model):
             self.running, self.problem = False, str(error)
             return
         for name, model in self.models.items():
-            hour, in_area = measure([model.outcome], model.public_price)["hours"], model.network.in_area
+            hour, in_area = measure([model.outcome], model.stored_value)["hours"], model.network.in_area
             self.hours[name].append({column: hour[column].item() for column in COLUMNS})
             self.prices[name].append(model.outcome.schedule.price @ in_area / in_area.sum(axis=0))
             self.outcomes[name], self.running = model.outcome, model.running

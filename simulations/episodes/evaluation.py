@@ -142,7 +142,7 @@ def _expect(model: MarketModel, draws: int | None) -> dict[str, pd.DataFrame]:
     columns: dict[str, dict[str, Any]] = {}
     samples, shortfalls = [], []
     for probability, made in outcomes(model, draws):
-        measures = measure(made, model.public_price)
+        measures = measure(made, model.stored_value)
         if not columns:
             columns.update(labels(made[0]))
         for table, values in measures.items():

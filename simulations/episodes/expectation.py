@@ -20,7 +20,7 @@ from tieline.markets.outcomes import stacked
 from tieline.networks.network import Floats
 from tieline.simulations.episodes.hour import Hour
 from tieline.simulations.episodes.model import MarketModel
-from tieline.simulations.results.measures import CHARGES, REPLICATE_COLUMNS, Measures, stored_value
+from tieline.simulations.results.measures import CHARGES, REPLICATE_COLUMNS, Measures
 from tieline.simulations.results.outcome import LAYOUTS, Outcome
 
 CELLS = 400_000
@@ -105,7 +105,7 @@ def _expect(model: MarketModel, played: list[Played], count: int) -> dict[str, F
     for i in outcomes[0].stored_mwh:
         before, _, idle = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T[..., None]
         after = level_after(outcomes[0].assets[i], idle, dispatch.output_mw[..., i])
-        drawdown += (before - after) * stored_value(outcomes[0], i, model.public_price)
+        drawdown += (before - after) * model.stored_value(outcomes[0].assets[i], costs.fleet.bus[i])
     for name, values in zip(EXPECTED, (total, penalty, drawdown, lost), strict=True):
         found[name] = np.einsum("hrd,hd->hr", weight, values - has_foresight * values[:, [AS_REALIZED]])
     pooled = weight.mean(axis=1)

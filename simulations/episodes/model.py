@@ -111,6 +111,13 @@ class MarketModel(SteadyModel):
         """By bus, what a stored MWh is worth if the store states no value. It is the same for all designs."""
         return _public_price(self.system, self._first_hour)
 
+    def stored_value(self, store: Any, bus: int) -> float:
+        """What a MWh in this store counts for in `drawdown`."""
+        own = self.case.settings.market.stored_energy_price.get(
+            store.name, getattr(store, "energy_value", None)
+        )
+        return float(self.public_price()[bus]) if own is None else own
+
     def register_agent(self, agent: mesa.Agent) -> None:
         if isinstance(agent, Participant):
             self._population.admit(agent)

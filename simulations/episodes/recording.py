@@ -85,7 +85,7 @@ def record_block(
 
 
 def _measure(model: MarketModel, played: list[Played]) -> Measures:
-    measures = measure([outcome for _, outcome in played], model.public_price)
+    measures = measure([outcome for _, outcome in played], model.stored_value)
     add_expectation(measures, model, played)
     return measures
 

@@ -35,6 +35,8 @@ class Timeline:
     is_numbered: bool = False
     is_held: bool = False
     clock_name: str = ""
+    has_offsets_only: bool = False
+    """Whether its times are local, but their zone is unknown and so is UTC."""
 
     @cached_property
     def step(self) -> int:
@@ -96,6 +98,7 @@ class _Times:
         else:
             self.stamps = read_stamps(table, columns.named, cells, mark_ends=self.mark_ends)
         self.zone = None if self.is_numbered else table.options.timezone or self.stamps.zone
+        self.has_offsets_only = self.zone is None and bool(np.nan_to_num(self.stamps.offset).any())
         if self.zone is None and not np.isnan(self.stamps.offset).all():
             self._refuse(np.isnan(self.stamps.offset), f"has no offset, unlike others; {_SET_ZONE}")
             self.zone = "UTC"
@@ -133,7 +136,9 @@ class _Times:
         whole = Timeline(
             positions, starts, lengths, 0, self.zone, self.is_numbered, is_held, self.stamps.clock_name
         )
-        return self._checked(_within_range(self.table, whole))
+        return self._checked(
+            _within_range(self.table, replace(whole, has_offsets_only=self.has_offsets_only))
+        )
 
     def _date_by_first_days(self, usual: int) -> None:
         """Weeks and months may be dated by their last day."""

@@ -15,7 +15,9 @@ from tieline.simulations.cases.format import CO2, SYSTEM
 from tieline.simulations.cases.settings import Settings
 from tieline.simulations.errors import InputError, suggestion
 from tieline.simulations.files.cells import slug
+from tieline.simulations.files.conversion import ENERGY_PRICE
 from tieline.simulations.files.options import SharedOptions
+from tieline.simulations.files.units import parse_unit
 from tieline.simulations.importers import assume_units as units
 from tieline.simulations.importers import costs
 from tieline.simulations.importers.assume_files import Market, Row, Scenario
@@ -88,6 +90,10 @@ class _System:
         self.notes.assume(f"Lost load is worth {self.price_cap:,.0f} a MWh, the energy market's highest bid")
         self.notes.assume("Wind and solar plants are generators whose availability is certain")
         currency = self.market.price_unit.partition("/")[0].strip().replace("€", "EUR")
+        if (unit := parse_unit(self.market.price_unit)) and unit.factor(*ENERGY_PRICE) != 1:
+            raise InputError(
+                f"config.yaml, price_unit: found {unit.text}; expected a price for a MWh, such as EUR/MWh"
+            )
         market: dict[str, Any] = {"value_of_lost_load": self.price_cap, "currency": currency or "EUR"}
         if not {"required_up", "required_down"} & set(self.series):
             market["reserve_share"] = 0.0
@@ -140,13 +146,21 @@ class _System:
             )
         return name
 
-    def _bidders(self, rows: list[Row]) -> list[tuple[Row, set[str]]]:
-        """The units that take part in the study case, each with what it bids for: energy, up or down."""
+    def _bidders(self, rows: list[Row], *, sell: bool = False) -> list[tuple[Row, set[str]]]:
+        """The units that take part in the study case, each with what it bids for: energy, up or down.
+
+        A table with no bidding columns bids for energy.
+        """
         bidders = []
         for row in rows:
             bids = {market: self._product(market) for market in row.strategies}
-            if bids and not any(bids.values()):
+            if row.may_bid and not any(bids.values()):
                 self.notes.leave_out("Units that bid in no market of this study case", [row.name])
+                continue
+            if sell and bids and "energy" not in bids.values():
+                self.notes.warn(
+                    "Units that bid for reserve alone, as here a provider also sells energy", [row.name]
+                )
                 continue
             bidders.append((row, set(filter(None, bids.values())) or {"energy"}))
             for strategy in (row.strategies[market] for market in bids if bids[market]):
@@ -174,7 +188,9 @@ class _System:
         self.series[series][column] = self.series[series].get(column, 0.0) + values
 
     def add_plants(self) -> None:
-        plants = self._bidders(self.scenario.rows("powerplant_units", units.PLANT_NUMBERS, ["max_power"]))
+        plants = self._bidders(
+            self.scenario.rows("powerplant_units", units.PLANT_NUMBERS, ["max_power"]), sell=True
+        )
         priced = self._price_fuels({row.texts.get("fuel_type", "others") for row, _ in plants})
         shares = self.scenario.series("availability_df", [row.name for row, _ in plants])
         for row, products in plants:
@@ -240,7 +256,7 @@ class _System:
                 for direction in sorted(products):
                     for column in (SYSTEM, bus.area) if bus else ():
                         self._accumulate(f"required_{direction}", column, hourly[row.name])
-            elif (price := row.numbers.get("price") or self.price_cap) < self.price_cap:
+            elif (price := row.numbers.get("price", self.price_cap)) < self.price_cap:
                 self._add(FlexibleDemand, row, demand_mw=hourly[row.name].max(), price=price)
                 self.series["availability"][row.name] = hourly[row.name]
             else:
@@ -248,7 +264,9 @@ class _System:
 
     def add_stores(self) -> None:
         powers = ["max_power_charge", "max_power_discharge"]
-        for row, products in self._bidders(self.scenario.rows("storage_units", units.STORE_NUMBERS, powers)):
+        for row, products in self._bidders(
+            self.scenario.rows("storage_units", units.STORE_NUMBERS, powers), sell=True
+        ):
             if not {"capacity", "max_soc", "max_volume"} & set(row.numbers):
                 self.notes.problems.append(f"{row.place}: found no capacity; expected the store's MWh")
             self._add(Storage, row, **units.store(row, products))
@@ -268,6 +286,8 @@ class _System:
         hourly = self.scenario.series(
             "exchanges_df", [name for pair in columns.values() for name in pair]
         ).abs()
+        unused = hourly.columns.difference([name for pair in columns.values() for name in pair])
+        self.notes.warn("Columns of exchanges_df that are no unit's", unused)
         for row in rows:
             if not hourly.columns.isin(columns[row.name]).any():
                 self.notes.warn("Exchanges, as exchanges_df.csv or their columns are missing", [row.name])
@@ -314,6 +334,10 @@ def _note_other_files(scenario: Scenario, notes: Notes) -> None:
         )
     notes.leave_out("ASSUME's own forecasts of prices", ["forecasts_df.csv"] * scenario.has("forecasts_df"))
     notes.leave_out("Portfolio strategies", ["unit_operators.csv"] * scenario.has("unit_operators"))
+    if scenario.has("exchanges_df") and not scenario.has("exchange_units"):
+        notes.warn("exchanges_df.csv, as there is no exchange_units.csv")
+    if not scenario.has("availability_df"):
+        notes.leave_out("availability_df.csv is missing, so every plant, wind and solar too, can run in full")
     for table in ("industrial_dsm_units", "residential_dsm_units"):
         notes.warn("Demand-side units", [table] * scenario.has(table))
     for table, name in (scenario.config.model_extra or {}).items():

@@ -19,6 +19,7 @@ from tieline.simulations.files.pieces import Column, Layout
 from tieline.simulations.files.series import read_series
 from tieline.simulations.files.tables import Table, read_table
 from tieline.simulations.files.text import decode, read_bytes
+from tieline.simulations.files.units import split_unit
 
 CONFIG = "config.yaml"
 EMPTY = {"", "-", "n.a.", "none", "nan"}
@@ -49,6 +50,8 @@ class Row:
     place: str
     numbers: dict[str, float] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
+    may_bid: bool = False
+    """Whether its table has any bidding column."""
 
     @property
     def strategies(self) -> dict[str, str]:
@@ -116,7 +119,9 @@ class Scenario:
         """A table with names under `name`, or first. Columns that are not among `numbers` are text."""
         table = self._table(name, ["name", *numbers, *required])
         key = next((n for n, header in enumerate(table.headers) if slug(header) == "name"), 0)
-        rows = [Row(text, table.place(at)) for at, text in enumerate(table.texts(key))]
+        may_bid = any(slug(header).startswith("bidding_") for header in table.headers)
+        _refuse_units(table, numbers)
+        rows = [Row(text, table.place(at), may_bid=may_bid) for at, text in enumerate(table.texts(key))]
         for n, header in enumerate(table.headers):
             table.columns[n] = ["" if cell.lower() in EMPTY else cell for cell in table.columns[n]]
             if header in required:
@@ -141,6 +146,7 @@ class Scenario:
         table = self._table(name, ["datetime", *names])
         if len(table.rows) != 1:
             return None
+        _refuse_units(table, names)
         positions = {slug(header): n for n, header in enumerate(table.headers)}
         found = {name: positions[slug(name)] for name in names if slug(name) in positions}
         values = {}
@@ -157,6 +163,8 @@ class Scenario:
         """Hourly means; a frame with no columns if there is no such file."""
         if (path := self.path(name)) is None or not path.is_file():
             return pd.DataFrame()
+        if is_price:
+            _refuse_units(read_table(path, ["datetime", *names]), names)
         series = read_series(
             path.parent,
             [ReadOptions(file=path.name, timezone=self._timezone)],
@@ -165,3 +173,11 @@ class Scenario:
         if series.problems:
             raise InputError(*series.problems)
         return series.frame
+
+
+def _refuse_units(table: Table, names: Collection[str]) -> None:
+    """ASSUME would not find such a column, and nothing says that its unit is ASSUME's."""
+    known = {slug(name): name for name in names}
+    for n, header in enumerate(table.headers):
+        if slug(header) not in known and (name := known.get(slug(split_unit(header)[0]))):
+            raise InputError(f"{table.place(column=n)}: ASSUME's headers have no unit; expected {name!r}")

@@ -14,6 +14,7 @@ RAMPS = (
     *("ramp_mw_per_hour", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour"),
     *("start_limit_mw", "stop_limit_mw", "initial_mw"),
 )
+STORE_SERIES = ("storage_inflow", "availability", "reserve_up_price", "reserve_down_price", "output_actual")
 
 
 class CommonOptions(Record):
@@ -32,11 +33,11 @@ def simplify(case: Case, notes: Notes, options: CommonOptions) -> Case:
         units = [unit for unit in _generators(case) if any(getattr(unit, name) is not None for name in RAMPS)]
         notes.leave_out("Ramp limits between hours, which --ramps adds", [unit.name for unit in units])
         case = case.with_assets(*(unit.replace(**dict.fromkeys(RAMPS)) for unit in units))
-    if not options.storage:
-        stores = [asset.name for asset in case.assets if isinstance(asset, Storage)]
+    if not options.storage and (stores := [a.name for a in case.assets if isinstance(a, Storage)]):
         notes.leave_out("Storage, which --storage adds", stores)
         others = [asset for asset in case.assets if not isinstance(asset, Storage)]
-        case = replace(case, assets=others, storage_inflow=None)
+        settings = case.settings.replace(market=case.settings.market.replace(stored_energy_price={}))
+        case = _without_columns(case, stores, *STORE_SERIES, assets=others, settings=settings)
     if case.settings.market.horizon_hours == 1:
         notes.assume(
             "Hours clear one by one. Commitment needs a longer horizon, such as "
@@ -56,12 +57,19 @@ def _without_commitment(case: Case, notes: Notes) -> Case:
         "Commitment and the minimum outputs that go with it, which --commitment adds",
         [unit.name for unit in units],
     )
-    minimum = case.minimum_output
-    if minimum is not None:
-        switched = [unit.name for unit in units if unit.minimum_on_mw is not None]
-        minimum = minimum.drop(columns=switched, errors="ignore")
-        case = replace(case, minimum_output=None if minimum.empty else minimum)
-    return case.with_assets(*map(_never_switched, units))
+    plain = [_never_switched(unit) for unit in units]
+    if (prices := case.offer_price) is not None:  # An hour's price moves the blocks by its step from `price`.
+        steps = {old.name: new.price - old.price for old, new in zip(units, plain, strict=True)}
+        case = replace(case, offer_price=prices + [steps.get(name, 0.0) for name in prices])
+    switched = [unit.name for unit in units if unit.minimum_on_mw is not None]
+    return _without_columns(case, switched, "minimum_output").with_assets(*plain)
+
+
+def _without_columns(case: Case, columns: list[str], *series: str, **changes: Any) -> Case:
+    for name in case.frames.keys() & series:
+        frame = case.frames[name].drop(columns=columns, errors="ignore")
+        changes[name] = None if frame.empty else frame
+    return replace(case, **changes)
 
 
 def _never_switched(unit: Generator) -> Generator:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -67,8 +68,8 @@ def labels(outcome: Outcome) -> Labels:
     }
 
 
-def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> Measures:
-    """The outcomes must be those of one population. `public_price`, by bus, values energy in store."""
+def measure(outcomes: Sequence[Outcome], stored_value: Callable[[Any, int], float]) -> Measures:
+    """The outcomes must be those of one population. `stored_value` prices a MWh by store and bus."""
     network, count = outcomes[0].settlement.network, len(outcomes)
     runs = together(outcomes)
 
@@ -91,7 +92,7 @@ def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> 
     revenue, cost = ledger.revenue, ledger.cost
     in_area = network.in_area[outcomes[0].costs.fleet.bus]
     floors, output = cost[:, :MAKE_WHOLE].sum(axis=2), stack("dispatch.output_mw")
-    stored, drawdown = _stores(outcomes, public_price)
+    stored, drawdown = _stores(outcomes, stored_value)
     rates = [
         a.emission_factor / a.efficiency if isinstance(a, Generator) else 0.0 for a in outcomes[0].assets
     ]
@@ -159,16 +160,13 @@ def measure(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> 
     return measures
 
 
-def _stores(outcomes: Sequence[Outcome], public_price: Callable[[], Floats]) -> tuple[Floats, Floats]:
+def _stores(outcomes: Sequence[Outcome], stored_value: Callable[[Any, int], float]) -> tuple[Floats, Floats]:
     """Each store's level after the hour, and the worth of what the hour took out of them all."""
     assets = outcomes[0].assets
     stored, drawdown = np.full((len(outcomes), len(assets)), np.nan), np.zeros(len(outcomes))
     for i in outcomes[0].stored_mwh:
         before, stored[:, i], _ = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T
-        drawdown += (before - stored[:, i]) * stored_value(outcomes[0], i, public_price)
+        drawdown += (before - stored[:, i]) * stored_value(
+            outcomes[0].assets[i], outcomes[0].costs.fleet.bus[i]
+        )
     return stored, drawdown
-
-
-def stored_value(outcome: Outcome, store: int, public_price: Callable[[], Floats]) -> float:
-    own = getattr(outcome.assets[store], "energy_value", None)
-    return public_price()[outcome.costs.fleet.bus[store]] if own is None else own

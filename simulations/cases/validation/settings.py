@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from tieline.agents.assets import Generator
+from tieline.agents.assets import Generator, Storage
 from tieline.networks import Line, Network
 from tieline.simulations.cases.overrides import Key
 from tieline.simulations.cases.validation.draft import Draft, span
@@ -22,7 +22,7 @@ def reference_problems(draft: Draft) -> Iterator[str]:
     if draft.unread.isdisjoint({"buses", "lines"}):
         checks.append(_lines)
     if draft.has_all_assets and "buses" not in draft.unread:
-        checks += [_fuels, _reserve_offers, _strategies, _wind, _training]
+        checks += [_fuels, _stores, _reserve_offers, _strategies, _wind, _training]
     for check in checks:
         yield from (f"{draft.places.setting(key)}: {fault}" for key, fault in check(draft))
 
@@ -30,6 +30,12 @@ def reference_problems(draft: Draft) -> Iterator[str]:
 def _unknown(key: Key, kind: str, name: str, known: Collection[str]) -> Faults:
     if name not in known:
         yield key, f"unknown {kind} {name!r}{suggestion(name, sorted(filter(None, known)))}"
+
+
+def _stores(draft: Draft) -> Faults:
+    stores = {asset.name for asset in draft.assets if isinstance(asset, Storage)}
+    for name in draft.settings.market.stored_energy_price:
+        yield from _unknown(("market", "stored_energy_price", name), "store", name, stores)
 
 
 def _requirements(draft: Draft) -> Faults:

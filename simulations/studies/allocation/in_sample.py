@@ -72,10 +72,7 @@ def _drawdown(model: MarketModel, outcomes: list[Outcome], output_mw: Floats, pr
         before, after, _ = np.array([own.stored_mwh[i] for own in outcomes]).T
         realized = np.array([own.dispatch.output_mw[i] for own in outcomes])
         surprise = _taken(store, realized) - (probability * _taken(store, output_mw[..., i])).sum(axis=1)
-        value = store.energy_value
-        worth += (before - after - surprise) * (
-            model.public_price()[first.costs.fleet.bus[i]] if value is None else value
-        )
+        worth += (before - after - surprise) * model.stored_value(store, first.costs.fleet.bus[i])
     return worth
 
 

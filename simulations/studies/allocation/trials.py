@@ -22,6 +22,7 @@ from tieline.simulations.results.folder import atomic
 from tieline.simulations.studies.allocation.in_sample import PARTS, in_sample
 from tieline.simulations.studies.options import Options
 from tieline.simulations.studies.processes import WorkerDied
+from tieline.simulations.studies.valuation import valued_as
 from tieline.simulations.studies.workers import Workers
 
 Shares = tuple[tuple[float, float], ...]
@@ -57,7 +58,9 @@ class Trials:
 
     def costs(self, trial: Trial) -> Costs:
         with warnings.catch_warnings(action="ignore"), threadpool_limits(1):  # The policies' run gives them.
-            case = self.case if trial.wider is None else _widened(self.case, *trial.wider)
+            case = self.case
+            if trial.wider is not None:
+                case = valued_as(_widened(case, *trial.wider), case, self.span.start)
             hours = pd.concat([self._episode(case, trial, episode) for episode in range(self.episodes)])
         hours["full_cost"] = hours[list(PARTS)].sum(axis=1)
         hours["infeasible_hours"] = hours.pop("expected_shortfall_mwh") > 0

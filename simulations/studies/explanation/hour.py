@@ -89,7 +89,7 @@ def explain_last_hour(model: MarketModel, design: str, notes: list[str]) -> Expl
     schedule, dispatch, text = outcome.schedule, outcome.dispatch, labels(outcome)
     tables = {
         name: pd.DataFrame(text[name] | {column: values[0] for column, values in columns.items()})
-        for name, columns in measure([outcome], model.public_price).items()
+        for name, columns in measure([outcome], model.stored_value).items()
         if name in ("agents", "buses", "lines", "reserves")
     }
     energy, reserve = _deciding(list(model.last_hour.answers.values()), outcome)

@@ -88,6 +88,7 @@ def at_cost(case: Case) -> Case:
     market = case.settings.market.replace(horizon_hours=1, lookahead_hours=0)
     settings = case.settings.replace(market=market, strategies={})
     bare = replace(case, settings=settings, **dict.fromkeys(OBSERVED))  # type: ignore[arg-type]
+    bare = bare.with_assets(*(a.replace(fixed_cost=0.0) for a in case.assets if getattr(a, "fixed_cost", 0)))
     return simplify(bare, Notes(), CommonOptions(commitment=False, ramps=False, storage=False))
 
 
@@ -180,16 +181,16 @@ def _weather_driven(case: Case) -> Floats:
 
 def backtest_info(model: MarketModel, design: str, span: range) -> dict[str, Any]:
     """It warns if the model's strategies were fitted on some of these hours."""
-    case, times, seen = model.case, model.system.times, 0
+    case, times = model.case, model.system.times
     assert times is not None
-    strategies = [agent.strategy for agent in model.participants.values()]
-    for until in {own.fitted_until for own in strategies if isinstance(own, Scarcity)}:
+    strategies, seen = [agent.strategy for agent in model.participants.values()], set[int]()
+    for ends in {(own.fitted_from, own.fitted_until) for own in strategies if isinstance(own, Scarcity)}:
         with suppress(InputError):  # It was fitted on other series than these.
-            seen = max(seen, position(with_end(times), until or 0, "fitted_until", through=False))
-    if in_sample := len(range(span.start, min(span.stop, seen))):
+            seen.update(range(*(position(with_end(times), end or 0, "", through=False) for end in ends)))
+    if in_sample := len(seen.intersection(span)):
         warnings.warn(
-            f"{in_sample:,} of these hours come before {with_end(times)[seen]}, up to which the case was "
-            "calibrated, so the error flatters it; start there for a fair test",
+            f"{in_sample:,} of these hours come before {with_end(times)[max(seen) + 1]}, up to which the "
+            "case was calibrated, so the error flatters it; start there for a fair test",
             TielineWarning,
             stacklevel=1,
         )

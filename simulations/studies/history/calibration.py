@@ -25,6 +25,7 @@ from tieline.simulations.studies.history.observed import (
     price_weights,
     steps,
     warn_of_shortfalls,
+    with_end,
 )
 
 KNOT_QUANTILES = (0.0, 0.15, 0.85, 1.0)
@@ -67,8 +68,14 @@ class Trial:
 class Calibrator:
     """Of the actual prices, it holds only those of `span`."""
 
-    def __init__(self, system: System, design: DesignLike, span: range, seed: int, until: int | str) -> None:
-        self._system, self._design, self._seed, self._until = system, design, seed, until
+    def __init__(self, system: System, design: DesignLike, span: range, seed: int) -> None:
+        self._system, self._design, self._seed = system, design, seed
+        assert system.times is not None
+        times = with_end(system.times)
+        first, until = (
+            k if times.dtype.kind in "iu" else times[k].isoformat() for k in (span.start, span.stop)
+        )
+        self._period = ({"fitted_from": first} if span.start else {}) | {"fitted_until": until}
         actual = observed(system.case, "price_actual", span).to_numpy()
         if not len(known := np.flatnonzero(np.isfinite(actual).any(axis=1))):
             raise InputError(f"until: price_actual has no value before {until}; expected some hours to fit")
@@ -115,6 +122,8 @@ class Calibrator:
     def solve(self, tick: Callable[[], None]) -> Calibration:
         """Every error that is compared or reported is that of the auction itself."""
         first = self._clear(np.zeros((SHARED + 2, len(self._groups))), tick)
+        if len(first.stacks.error):  # Prices far below the costs need mark-ups larger than themselves.
+            self._typical = max(self._typical, float(np.median(np.abs(first.stacks.error))))
         self._knots = np.unique(np.quantile(first.stacks.signals[:, 0], KNOT_QUANTILES).round(3))
         best = last = replace(first, terms=np.zeros((SHARED + len(self._knots) + 1, len(self._groups))))
         for _ in range(MOST_EPISODES - 1):
@@ -151,7 +160,7 @@ class Calibrator:
                 "stay_on_share": STAY_ON_SHARE,
                 "stay_on_discount": discount,
                 "weekend": weekend,
-                "fitted_until": self._until,
+                **self._period,
                 "markups": dict(zip(map(str, self._knots.tolist()), markups, strict=True)),
                 "by_hour": dict(zip(map(str, HOURS), by_hour, strict=True)),
             }

@@ -18,6 +18,7 @@ from tieline.simulations.studies.runs import Run
 from tieline.simulations.studies.simulating import Simulation
 from tieline.simulations.studies.sweeps.grid import Grid
 from tieline.simulations.studies.sweeps.results import FAILED, INFEASIBLE, OK, Row
+from tieline.simulations.studies.valuation import valued_as
 from tieline.simulations.studies.workers import are_built_in
 
 KINDS = ("in-sample", "out-of-sample", "episode")
@@ -99,7 +100,7 @@ def _row(summary: pd.DataFrame, shortfalls: pd.DataFrame) -> Row:
 
 @lru_cache(maxsize=1)
 def _case_at(study: Study, point: int) -> Case:
-    return study.case.with_settings(study.grid.point(point))
+    return valued_as(study.case.with_settings(study.grid.point(point)), study.case, study.start)
 
 
 def _cause(shortfalls: pd.DataFrame) -> str:

@@ -72,6 +72,16 @@ def test_numbers_that_only_look_like_times(given):
     assert load["N"].to_dict() == {pd.Timestamp("2025-02-13 23:00"): pytest.approx(1739.4876)}
 
 
+def test_offsets_with_no_zone_warn_where_days_matter(given):
+    text = table("time", ["2025-07-01 00:00+10:00", "2025-07-01 01:00+10:00"])
+    given.load(text)
+    assert not given.said
+    given.case("[market]\nhorizon_hours = 24", load=text)
+    assert "the case's days and dates are UTC's" in given.said[0]
+    given.case("[market]\nhorizon_hours = 24\n[files]\ntimezone = 'Australia/Brisbane'", load=text)
+    assert not given.said
+
+
 def test_a_column_of_zones(given):
     stamps = ["11/02/2025 00:00,EDT", "11/02/2025 01:00,EDT", "11/02/2025 01:00,EST"]
     assert counts_from(

@@ -153,3 +153,42 @@ def test_germany_costs_what_a_plain_merit_order_does(public_data, hours, merit_o
         case = import_case("assume", public_data / "assume" / "example_03", **PLAIN).case
     assert case.load.sum(axis=None) == pytest.approx(497_291_325)
     assert cost(case, hours=hours) == pytest.approx(merit_order, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*can change the cost")
+@pytest.mark.parametrize(("bids", "note"), [("-,", "no market of this"), (",naive", "reserve alone")])
+def test_a_plant_that_bids_for_no_energy_sells_none(folder, bids, note):
+    plants = FILES["powerplant_units.csv"].replace("flexable,balancing", bids)
+    imported = import_case("assume", folder(powerplant_units=plants), study_case="with_reserve", **PLAIN)
+    assert cost(imported.case) == pytest.approx((100 + 160) * GAS)
+    assert any(note in text and "coal" in text for text in imported.left_out)
+
+
+def test_demand_that_bids_nothing_is_flexible(folder):
+    demand = "name,bidding_EOM,max_power,price\ntown,naive,1000,0\n"
+    assert named(import_case("assume", folder(demand_units=demand), **PLAIN).case, "town").price == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("powerplant_units.csv", "max_power", "max_power [MW]"),
+        ("fuel_prices_df.csv", "gas", "gas [EUR/MWh]"),
+        ("config.yaml", "GBP/MWh", "ct/kWh"),
+    ],
+)
+def test_units_that_assume_does_not_read_are_refused(folder, name, old, new):
+    path = folder()
+    (path / name).write_text(FILES[name].replace(old, new))
+    with pytest.raises(InputError, match=f"{name}.*(headers have no unit|a price for a MWh)"):
+        import_case("assume", path)
+
+
+def test_files_and_columns_that_are_missing_or_unused_are_named(folder):
+    exchanges = "datetime,X_import,X_exports\n2030-01-01 00:00,5,1\n2030-01-01 01:00,5,1\n"
+    path = folder(exchanges_df=exchanges)
+    (path / "availability_df.csv").unlink()
+    with pytest.warns(TielineWarning, match=r"no exchange_units\.csv"):
+        assert "availability_df.csv is missing" in str(import_case("assume", path, **PLAIN))
+    with pytest.warns(TielineWarning, match="no unit's: X_exports"):
+        import_case("assume", folder(exchange_units="name,bidding_EOM\nX,naive\n"), **PLAIN)

@@ -22,6 +22,7 @@ from tieline.simulations import (
     evaluate,
     run,
     save_case,
+    sweep,
 )
 from tieline.simulations.reports import link_answer
 from tieline.simulations.studies.allocation import study
@@ -216,3 +217,24 @@ def test_bad_input_is_refused_before_any_writing(options, message, tmp_path):
     with pytest.raises(InputError, match=message):
         allocate(both_ways(), out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_wider_line_values_stored_energy_at_the_same_price(plainly):
+    """One more MW of link takes the first day's price in the south from 70 to 30, and no store's worth."""
+    units = [unit("a", 500, 10), unit("b", 100, 30, bus="s"), unit("peak", 200, 70, bus="s")]
+    store = Storage(name="store", bus="s", power_mw=50, energy_mwh=1000, initial_share=0.9)
+    load = {"n": [100] * 30, "s": [200.5] * 24 + [280] * 6}
+    case = two_buses([*units, store], 0, 0, link={"capacity_mw": 100}, load=load)
+    case = case.with_settings({"reserve_share": 0})
+    points = sweep(
+        case, {"link_capacity_mw": [100, 101]}, designs=["sequential"], hours=30, workers=1
+    ).summary
+    wider = run(case.with_settings({"link_capacity_mw": 101}), "sequential")
+    taken = 900 - wider.agents.query("agent == 'store'")["stored_mwh"].iloc[-1]
+    assert wider.summary["drawdown"].item() == pytest.approx(30 * taken)
+    assert points["drawdown"].iloc[1] == pytest.approx(70 * taken)
+    assert points["total"].iloc[1] == pytest.approx(wider.summary["total"].item())
+    worth = allocate(case, workers=1).shares["worth_per_mw"].item()
+    assert worth == pytest.approx(-points["full_cost"].diff().iloc[1])
+    with pytest.raises(InputError, match="unknown store 'stor'"):
+        case.with_settings({"market.stored_energy_price.stor": 5})

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from trading_cases import one_bus, unit
 
 from tieline.agents import Storage
 from tieline.simulations import InputError, TielineWarning, backtest, run, save_case, write_report
@@ -104,3 +105,30 @@ def test_the_command_gives_json_and_a_report_in_which_names_stay_text(small, tmp
     assert write_report(out, tmp_path / "again.html").read_text(encoding="utf-8") == page
     with pytest.raises(InputError, match="holds a different backtest"):
         backtest(small, out=out)
+
+
+@pytest.mark.parametrize(
+    ("fields", "series", "price"),
+    [
+        ({"blocks": ((50, 10), (100, 40))}, {}, 40),
+        ({"blocks": ((50, 10), (100, 40))}, {"offer_price": {"g": [30]}}, 40),
+        ({"blocks": ((50, 10), (100, 40))}, {"offer_price": {"g": [35]}}, 45),
+        ({"fixed_cost": 2000}, {}, 30),
+    ],
+)
+def test_the_merit_order_of_a_unit_that_may_stop_is_at_its_marginal_cost(fields, series, price):
+    case = one_bus(
+        [unit("g", 200, 30, minimum_on_mw=50, **fields)], [180], price_actual={"n": [40]}, **series
+    )
+    assert backtest(case).hourly[["simulated", "merit_order"]].iloc[0].tolist() == pytest.approx(
+        [price, price]
+    )
+
+
+def test_the_merit_order_leaves_out_a_store_and_its_series():
+    store = Storage(name="store", bus="n", power_mw=10, energy_mwh=40, reserve_up_mw=5)
+    series = {"price_actual": {"n": [40]}, "reserve_up_price": {"store": [2]}}
+    case = one_bus([unit("g", 200, 30), store], [100], **series).with_settings(
+        {"stored_energy_price.store": 9}
+    )
+    assert backtest(case).hourly["merit_order"].item() == pytest.approx(30)

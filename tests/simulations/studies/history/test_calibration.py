@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from trading_cases import one_bus, unit
 
 from tieline.agents import Markup, Scarcity, Storage, WindFarm
 from tieline.simulations import (
@@ -133,3 +134,12 @@ def test_the_command_writes_an_ordinary_case(small, tmp_path, capsys):
     assert json.loads(command(tmp_path / "two", "--json").out)["mae"] < 0.1
     assert "not an empty folder" in command(tmp_path / "two", status="2").err
     assert backtest(tmp_path / "two", start=24).errors["mae"].item() == pytest.approx(2, abs=0.1)
+
+
+def test_prices_far_below_the_costs_are_fitted_and_only_the_fitted_hours_are_in_sample():
+    load = np.random.default_rng(0).uniform(50, 150, 24)
+    fit = calibrate(one_bus([unit("g", 200, 40)], load, price_actual={"n": [1.0] * 24}), start=12, until=24)
+    assert fit.mae < 0.05
+    assert backtest(fit.case, hours=12).info["in_sample_hours"] == 0
+    with pytest.warns(TielineWarning, match="3 of these hours"):
+        backtest(fit.case, hours=15)
