@@ -15,12 +15,16 @@ VALUE_SWING = 0.2
 """A stored MWh is worth this share more to an empty store than to a full one."""
 
 
-def level_after(store: Any, idle_mwh: Any, output_mw: Any) -> Any:
-    """Given the level that an idle hour would leave. What finds no room is spilled."""
+def level_after(store: Any, output_mw: Any, idle_mwh: Any, spill_mwh: Any, planned_mwh: Any) -> Any:
+    """Given the level that an idle hour would leave.
+
+    What finds no room is spilled. So is a day's planned `spill_mwh`, but never below the planned level.
+    """
     taken = np.where(
         output_mw > 0, output_mw / store.discharge_efficiency, output_mw * store.charge_efficiency
     )
-    return np.minimum(np.maximum(idle_mwh - taken, 0.0), store.energy_mwh)
+    level = np.maximum(idle_mwh - taken, 0.0)
+    return np.minimum(level - np.clip(level - planned_mwh, 0.0, spill_mwh), store.energy_mwh)
 
 
 class StorageAgent(Participant):
@@ -29,7 +33,7 @@ class StorageAgent(Participant):
     Attributes:
         stored_mwh: its level.
         end_mwh: the least level at the end of a day; None until the auction has chosen that of a cycle.
-        waste_mwh: what the day's plan lets go in this hour.
+        waste_mwh, spill_mwh, planned_mwh: this hour's part in the day's plan, as in `Plan`.
     """
 
     shapes_price_forecast = False
@@ -41,7 +45,7 @@ class StorageAgent(Participant):
             asset.initial_share * (asset.energy_value is None) if asset.end_share is None else asset.end_share
         )
         self.end_mwh: float | None = None if asset.cyclic else end_share * asset.energy_mwh
-        self.waste_mwh = 0.0
+        self.waste_mwh = self.spill_mwh = self.planned_mwh = 0.0
         self._charge_mw = asset.power_mw if asset.charge_mw is None else asset.charge_mw
         self._prices: list[float] = []
 
@@ -56,7 +60,8 @@ class StorageAgent(Participant):
     def range_mw(self) -> tuple[float, float]:
         """The least and the most output that its charge allows for this whole hour."""
         asset, level = self.asset, self._at_hand_mwh()
-        charge = max(asset.energy_mwh - level + self.waste_mwh, 0.0) / asset.charge_efficiency
+        room = asset.energy_mwh - level + self.waste_mwh + self.spill_mwh
+        charge = max(room, 0.0) / asset.charge_efficiency
         return -min(self._charge_mw, charge), min(
             asset.power_mw, max(level, 0.0) * asset.discharge_efficiency
         )
@@ -82,10 +87,10 @@ class StorageAgent(Participant):
         (charge, _), (discharge, _) = costs.blocks
         return costs.replace(blocks=((charge, bid), (discharge, ask)), minimum_cost=-charge * bid)
 
-    def levels(self, output_mw: float) -> tuple[float, float, float]:
-        """What it holds before the hour, after it, and after it if idle and with no limit."""
-        idle = self._at_hand_mwh() - self.waste_mwh
-        return self.stored_mwh, float(level_after(self.asset, idle, output_mw)), idle
+    def levels(self, output_mw: float) -> tuple[float, ...]:
+        """What it holds before the hour and after it, and then the last three arguments of `level_after`."""
+        terms = self._at_hand_mwh() - self.waste_mwh, self.spill_mwh, self.planned_mwh
+        return self.stored_mwh, float(level_after(self.asset, output_mw, *terms)), *terms
 
     def _at_hand_mwh(self) -> float:
         return self.stored_mwh * (1 - self.asset.loss_per_hour) + self.now("inflow_mw")

@@ -63,8 +63,8 @@ class Plan:
         on, start: 1 or 0; NaN for a unit that is not switched.
         switching_cost: $ for starting or stopping in this hour.
         cycled_mw: what a store charges and discharges at once.
-        waste_mwh: what it loses by that, and the inflow that it spills.
-        stored_mwh: its level before the hour.
+        waste_mwh, spill_mwh: what it loses by that, and the inflow that it lets go.
+        stored_mwh, planned_mwh: its level before the hour, and after it.
         gap: the day's proven distance from the least cost, as a share.
         make_whole_share: of a loss in this hour, what is paid back so that the day breaks even.
         low_mw, high_mw: what the unit can really do, once the hour has come.
@@ -75,7 +75,9 @@ class Plan:
     switching_cost: Floats
     cycled_mw: Floats
     waste_mwh: Floats
+    spill_mwh: Floats
     stored_mwh: Floats
+    planned_mwh: Floats
     gap: float
     make_whole_share: Floats
     low_mw: Floats

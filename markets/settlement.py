@@ -140,6 +140,21 @@ class Settlement:
         cost[..., BALANCING, consumers] = self.value_of_lost_load * self._by_area(dispatch.shed_mw)
         return Ledger(revenue=revenue, cost=cost, surplus_price=imbalance[0], deficit_price=imbalance[1])
 
+    def make_whole_shares(self, schedules: Sequence[Schedule]) -> Floats:
+        """By unit, the share of its losses that a day's other hours do not cover, at offered costs.
+
+        Only a unit that is switched on and off is made whole.
+        """
+        margins = []
+        for schedule in schedules:
+            reserves, bid = schedule.reserves, schedule.offers.energy_cost(schedule.output_mw)
+            bid_reserve = reserves.offers.reserve_cost(reserves.up_mw, reserves.down_mw)
+            paid = self._energy(schedule, bid)[0] + self._reserve(reserves, bid_reserve)[0]
+            margins.append(paid - bid - bid_reserve)
+        lost, uncovered = -np.minimum(margins, 0.0).sum(axis=0), np.maximum(-np.sum(margins, axis=0), 0.0)
+        is_switched = [terms.switching is not None for terms in schedules[0].offers.fleet.terms]
+        return np.divide(uncovered, lost, out=np.zeros(len(lost)), where=lost > 1e-9) * is_switched
+
     def _energy(self, schedule: Schedule, bid: Floats) -> Received:
         at_price = schedule.price.take(schedule.offers.fleet.bus, -1) * schedule.output_mw
         paid = self._pay("energy", at_price, bid - _idle_cost(schedule.offers))
@@ -211,27 +226,6 @@ class Settlement:
 
     def _by_area(self, by_bus: Floats) -> Floats:
         return by_bus @ self.network.in_area
-
-
-def make_whole_shares(schedules: Sequence[Schedule], network: Network) -> Floats:
-    """By unit, the share of its losses that a day's other hours do not cover, at offered costs.
-
-    Only a unit that is switched on and off is made whole.
-    """
-    margins, bus = [], schedules[0].offers.fleet.bus
-    for schedule in schedules:
-        reserves, output = schedule.reserves, schedule.output_mw
-        price = reserves.price[network.bus_area[bus]]
-        earned = (
-            schedule.price[bus] * output + price[:, UP] * reserves.up_mw + price[:, DOWN] * reserves.down_mw
-        )
-        asked = schedule.offers.energy_cost(output) + reserves.offers.reserve_cost(
-            reserves.up_mw, reserves.down_mw
-        )
-        margins.append(earned - asked)
-    lost, uncovered = -np.minimum(margins, 0.0).sum(axis=0), np.maximum(-np.sum(margins, axis=0), 0.0)
-    is_switched = [terms.switching is not None for terms in schedules[0].offers.fleet.terms]
-    return np.divide(uncovered, lost, out=np.zeros(len(bus)), where=lost > 1e-9) * is_switched
 
 
 def _idle_cost(offers: Offers) -> Floats | float:

@@ -72,7 +72,7 @@ def plans(optimum: Optimum, data: DayData) -> list[Plan]:
         return table
 
     switched, stores = list(day.switched), list(day.stores)
-    on, cycled, waste = np.full(shape, np.nan), np.zeros(shape), values("spill", stores)
+    on, (cycled, waste) = np.full(shape, np.nan), np.zeros((2, *shape))
     start, stop = values("start", switched, np.nan).round(), values("stop", switched).round()
     cost = np.zeros(shape)
     for i in switched:
@@ -91,8 +91,9 @@ def plans(optimum: Optimum, data: DayData) -> list[Plan]:
     cycled[cycled < 1e-7] = 0.0
     for i in stores:
         store = day.store[i]
-        waste[:, i] += cycled[:, i] * (1 / store.discharge_efficiency - store.charge_efficiency)
-    level = np.roll(values("level", stores, np.nan), 1, axis=0)
+        waste[:, i] = cycled[:, i] * (1 / store.discharge_efficiency - store.charge_efficiency)
+    spill, after = values("spill", stores), values("level", stores, np.nan)
+    level = np.roll(after, 1, axis=0)
     level[0, stores] = optimum.values[compiled.columns["first_level"]]
     free = np.full(shape[1], np.inf)
     return [
@@ -102,7 +103,9 @@ def plans(optimum: Optimum, data: DayData) -> list[Plan]:
             switching_cost=cost[t],
             cycled_mw=cycled[t],
             waste_mwh=waste[t],
+            spill_mwh=spill[t],
             stored_mwh=level[t],
+            planned_mwh=after[t],
             gap=optimum.gap,
             make_whole_share=np.zeros(shape[1]),
             low_mw=-free,

@@ -112,9 +112,8 @@ def output_limits(m: Day) -> None:
                 for lost in _out_of_reach(m, i, t, by_block[0][b], by_block[1][b]) or [0]:
                     rows.add(hour.block[b] + lost <= size[b] * on(m, i, t))
             if not isinstance(up, int):
-                for lost in _out_of_reach(m, i, t, beyond[0][t, i], beyond[1][t, i]):
-                    room = span[i] if quick else span[i] * on(m, i, t)
-                    rows.add(sum(hour.block[b] for b in blocks) + up + lost <= room)
+                for lost in [] if quick else _out_of_reach(m, i, t, beyond[0][t, i], beyond[1][t, i]):
+                    rows.add(sum(hour.block[b] for b in blocks) + up + lost <= span[i] * on(m, i, t))
             if hour.component("reserve_up") is not None and i in hour.reserve_units:
                 rows.add(hour.reserve_down[i] <= hour.input("_reserve_down_mw")[i] * on(m, i, t))
                 if not quick:

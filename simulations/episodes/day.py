@@ -1,6 +1,7 @@
 """Hours that clear together, and are then played one at a time."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from math import nan
 from typing import Any
@@ -15,7 +16,7 @@ from tieline.markets.conditions import Realization
 from tieline.markets.engine import Engine
 from tieline.markets.lockstep import DayMarket, clear_together
 from tieline.markets.offers import convex, relaxed
-from tieline.markets.settlement import make_whole_shares
+from tieline.markets.settlement import Settlement
 from tieline.markets.terms import States
 from tieline.simulations.episodes.hour import Hour, warn_if_unproven
 from tieline.simulations.errors import InputError
@@ -53,7 +54,9 @@ class DayHour(Hour):
         for store in self._population.stores:
             if store.end_mwh is None:
                 store.stored_mwh = store.end_mwh = float(plan.stored_mwh[store.index])
-            store.waste_mwh = float(plan.waste_mwh[store.index])
+            store.waste_mwh, store.spill_mwh, store.planned_mwh = (
+                float(own[store.index]) for own in (plan.waste_mwh, plan.spill_mwh, plan.planned_mwh)
+            )
             low[store.index], high[store.index] = store.range_mw()
         return replace(schedule, plan=replace(plan, low_mw=low, high_mw=high))
 
@@ -65,10 +68,12 @@ class DayHour(Hour):
             if isinstance(agent, GeneratorAgent) and on in (0, 1):
                 agent.switch(bool(on) and not tripped)
             elif isinstance(agent, StorageAgent):
-                agent.waste_mwh = 0.0
+                agent.waste_mwh = agent.spill_mwh = 0.0
 
 
-def clear_day(design: Design, hours: Sequence[Hour], kept: int, engine: Engine) -> list[tuple[Market, Any]]:
+def clear_day(
+    design: Design, hours: Sequence[Hour], kept: int, engine: Engine, settlement: Settlement
+) -> list[tuple[Market, Any]]:
     """The markets and schedules of the first `kept` hours. The others are only looked at."""
     name, states = type(design).__name__, _states(hours)
     markets = [hour.market(hour.realize() if design.sees_realized_wind else None) for hour in hours]
@@ -80,7 +85,8 @@ def clear_day(design: Design, hours: Sequence[Hour], kept: int, engine: Engine) 
             f"{name}.clear returned a schedule of one hour alone; expected one from market.solve"
         )
     warn_if_unproven(name, markets[0], "the day from hour")
-    share = make_whole_shares(schedules, markets[0].network)
+    ahead = replace(settlement, pricing=deepcopy(settlement.pricing))  # A user's rule may keep state.
+    share = ahead.make_whole_shares(schedules)
     schedules = [replace(own, plan=replace(own.plan, make_whole_share=share)) for own in schedules]
     return list(zip(markets, schedules, strict=False))
 

@@ -103,8 +103,8 @@ def _expect(model: MarketModel, played: list[Played], count: int) -> dict[str, F
     penalty = price * unbalanced + [[sum(s.mw * s.price for s in o.schedule.shortfalls)] for o in outcomes]
     drawdown = np.zeros(total.shape)
     for i in outcomes[0].stored_mwh:
-        before, _, idle = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T[..., None]
-        after = level_after(outcomes[0].assets[i], idle, dispatch.output_mw[..., i])
+        before, _, *terms = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T[..., None]
+        after = level_after(outcomes[0].assets[i], dispatch.output_mw[..., i], *terms)
         drawdown += (before - after) * model.stored_value(outcomes[0].assets[i], costs.fleet.bus[i])
     for name, values in zip(EXPECTED, (total, penalty, drawdown, lost), strict=True):
         found[name] = np.einsum("hrd,hd->hr", weight, values - has_foresight * values[:, [AS_REALIZED]])

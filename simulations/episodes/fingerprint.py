@@ -26,12 +26,20 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from tieline.agents import Generator, Storage, WindFarm
+from tieline.networks import Line
 from tieline.simulations.cases.case import Case
 from tieline.simulations.errors import InputError
 
 FRAMEWORKS = ("tieline", "builtins", "abc", "pydantic", "mesa", "typing")
 """Packages whose code is not hashed. A folder records the versions that wrote it."""
 STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+LAST_OF_FORMAT_1: dict[type[BaseModel], str] = {
+    Line: "loss_share",
+    Generator: "repair_hours",
+    WindFarm: "beta",
+    Storage: "energy_value",
+}
 
 
 def case_fingerprint(case: Case) -> str:
@@ -40,12 +48,24 @@ def case_fingerprint(case: Case) -> str:
     kinds = {kind: fingerprint(kind) for kind in set(map(type, parts))}
     digest = sha256()
     for part in parts:
-        digest.update(f"{kinds[type(part)]}{part.model_dump()!r}".encode())
+        digest.update(f"{kinds[type(part)]}{_fields(part)!r}".encode())
     for name, frame in case.frames.items():
         frame = frame.sort_index(axis=1)
         digest.update(f"{name}{list(frame.columns)}{getattr(frame.index, 'tz', '')}".encode())
         digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
     return digest.hexdigest()
+
+
+def _fields(part: BaseModel) -> dict[str, Any]:
+    """Fields that came after format 1 count only if set, so a case keeps its fingerprint across releases."""
+    fields = part.model_dump()
+    for kind, last in LAST_OF_FORMAT_1.items():
+        if isinstance(part, kind):
+            names = list(kind.model_fields)
+            for name in names[names.index(last) + 1 :]:
+                if fields[name] == kind.model_fields[name].default:
+                    del fields[name]
+    return fields
 
 
 def fingerprint(plugin: Any) -> str:

@@ -186,7 +186,7 @@ class MarketModel(SteadyModel):
             later = range(gate + 1, min(end + self.case.settings.market.lookahead_hours, self.calendar.end))
             try:
                 hours = [hour, *(DayHour(k, self._population, self.tso, self.engine, gate) for k in later)]
-                cleared = clear_day(self.design, hours, end - gate, self.engine)
+                cleared = clear_day(self.design, hours, end - gate, self.engine, self.settlement)
             finally:
                 self.hour = gate
             self._cleared = {own.number: (own, *made) for own, made in zip(hours, cleared, strict=False)}

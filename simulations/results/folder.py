@@ -16,7 +16,9 @@ from typing import IO, Any
 import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
+from pydantic import ValidationError
 
+from tieline.simulations.cases.settings import Settings
 from tieline.simulations.errors import InputError, TielineWarning
 from tieline.simulations.files.writing import write_csv
 
@@ -207,6 +209,10 @@ def refuse_others(folder: Path, kind: str, identity: dict[str, Any], *, partial:
         isinstance(stored, dict) and isinstance(manifest.get("versions"), dict) and "complete" in manifest
     ):
         raise InputError(f"{folder / MANIFEST}: damaged; choose another folder")
+    with suppress(KeyError, ValidationError):  # An earlier release wrote no default for a later setting.
+        settings = Settings.model_validate(stored["settings"])
+        if stored["settings"] != identity.get("settings"):
+            stored = stored | {"settings": settings.model_dump(mode="json", exclude_none=True)}
     keys = identity if partial else {**stored, **identity}
     if changed := [key for key in keys if stored.get(key) != identity.get(key)]:
         raise InputError(

@@ -165,7 +165,7 @@ def _stores(outcomes: Sequence[Outcome], stored_value: Callable[[Any, int], floa
     assets = outcomes[0].assets
     stored, drawdown = np.full((len(outcomes), len(assets)), np.nan), np.zeros(len(outcomes))
     for i in outcomes[0].stored_mwh:
-        before, stored[:, i], _ = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T
+        before, stored[:, i], *_ = np.array([outcome.stored_mwh[i] for outcome in outcomes]).T
         drawdown += (before - stored[:, i]) * stored_value(
             outcomes[0].assets[i], outcomes[0].costs.fleet.bus[i]
         )

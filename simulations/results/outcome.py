@@ -34,7 +34,7 @@ class Outcome:
     """The units' true costs."""
     settlement: Settlement
     shortfalls: tuple[Shortfall, ...]
-    stored_mwh: dict[int, tuple[float, float, float]]
+    stored_mwh: dict[int, tuple[float, ...]]
     """By the index of each store, its level before and after, and what an idle hour would leave."""
 
     @cached_property

@@ -76,12 +76,13 @@ class Run:
     def identity(self) -> dict[str, Any]:
         """What must be the same for a folder to be resumed."""
         sample, keys = self._sample, ("settings", "first_hour", "hours", "episodes", "seed", "strict")
+        is_usual = self.options.policy is None and self.info["settings"]["tso"] == {"use": "fixed"}
         return {key: self.info[key] for key in keys} | {
             "case": case_fingerprint(self.system.case),
             "designs": fingerprint(self.designs),
             "strategies": fingerprint([agent.strategy for agent in sample.participants.values()]),
             "rules": fingerprint([sample.settlement.pricing, sample.settlement.imbalance]),
-            "policy": fingerprint(sample.tso.policy),
+            "policy": None if is_usual else fingerprint(sample.tso.policy),
             "reporters": fingerprint([self.model_reporters, self.agent_reporters]),
         }
 

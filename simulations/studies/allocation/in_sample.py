@@ -69,7 +69,7 @@ def _drawdown(model: MarketModel, outcomes: list[Outcome], output_mw: Floats, pr
     for i in first.stored_mwh:
         store = first.assets[i]
         assert isinstance(store, Storage)
-        before, after, _ = np.array([own.stored_mwh[i] for own in outcomes]).T
+        before, after, *_ = np.array([own.stored_mwh[i] for own in outcomes]).T
         realized = np.array([own.dispatch.output_mw[i] for own in outcomes])
         surprise = _taken(store, realized) - (probability * _taken(store, output_mw[..., i])).sum(axis=1)
         worth += (before - after - surprise) * model.stored_value(store, first.costs.fleet.bus[i])

@@ -35,6 +35,11 @@ class Congestion:
         if is_full[network.is_ac].any():
             self._price_ac_lines(is_full[network.is_ac], price)
 
+    def share_with_reserve(self, lines: list[int], duals: Floats) -> None:
+        """Where reserve takes room on these lines, prices show one direction's worth less the other's."""
+        room, net = np.abs(duals).reshape(-1, 2), self.shadow_price[lines]
+        self.shadow_price[lines] = np.maximum(room, (net + room[:, ::-1]) * (net > TOLERANCE_PRICE))
+
     def _spread(self, price: Floats) -> Floats:
         """By line and direction, the worth of a MW that is sent, less its cost."""
         network = self.network

@@ -21,7 +21,7 @@ CAUSES = {
     setters.OPPORTUNITY: "set by {names}, at the opportunity cost of reserve or of another hour",
     setters.SCENARIOS: "the expected cost of one more MW over the scenarios",
     setters.SHORTFALL: "set by the value of lost load, as supply and demand could not meet",
-    setters.NONE: "with no offer at the margin: one MW more and one MW less would have different prices",
+    setters.NONE: "with no single offer at the margin, as at a step between two offers",
 }
 
 
@@ -94,6 +94,8 @@ def explain_last_hour(model: MarketModel, design: str, notes: list[str]) -> Expl
     }
     energy, reserve = _deciding(list(model.last_hour.answers.values()), outcome)
     day_ahead = Congestion(network, schedule.flow_mw, *_capacity_and_duals(energy, outcome))
+    if energy and energy.has("line_room"):
+        day_ahead.share_with_reserve(list(energy.model.tie_lines), energy.dual("line_room"))
     real_time = Congestion(network, dispatch.flow_mw, outcome.capacity_mw, dispatch.price)
     limits = [
         *(auction_limits(reserve) if reserve and reserve is not energy else ()),

@@ -10,6 +10,7 @@ from random_cases import seeds
 from scipy.optimize import linprog
 from trading_cases import DESIGNS, column, farm, one_bus, unit
 
+from tieline.markets import PricingRule
 from tieline.simulations import TielineWarning, load_case, run
 
 DAY = {"market.horizon_hours": 24}
@@ -49,6 +50,19 @@ def test_a_unit_is_made_whole_for_what_its_day_loses():
     assert results.summary["make_whole"].item() == approx(500)
     as_bid = day([coal(start_cost=4300), PEAK], [60, 120], settings={"market.pricing": "pay-as-bid"})
     assert as_bid.summary["make_whole"].item() == approx(0)
+
+
+def test_a_unit_is_made_whole_under_a_users_pricing_rule():
+    """At the clearing price its reserve would earn 800 more than its offer."""
+
+    class ReserveAsBid(PricingRule):
+        def payments(self, *, floor, at_price, as_bid):
+            return as_bid if floor == "reserve" else at_price
+
+    units = [coal(start_cost=1000, up=(20, 1)), unit("peak", 200, 50, up=(50, 21))]
+    case = one_bus(units, [60, 60], needs=(30, 0), settings=DAY)
+    ledger = run(case, "cooptimized", pricing=ReserveAsBid()).ledger
+    assert column(ledger, "make_whole", account="coal") == approx([1000, 0])
 
 
 def test_at_a_horizon_of_1_commitment_is_ignored_and_a_note_says_so():
@@ -106,6 +120,15 @@ def test_only_a_unit_that_is_on_or_quick_to_start_holds_reserve(design, quick_st
     turbine = unit("turbine", 100, 80, minimum_on_mw=40, up=(50, 1), quick_start=quick_start)
     results = day([unit("base", 100, 10), turbine], [60, 60], design, needs=(30, 0))
     assert column(results.hours, "total") == approx([cost, cost])
+
+
+@pytest.mark.parametrize("design", ["sequential", "cooptimized"])
+def test_a_start_limit_takes_no_reserve_from_a_quick_unit(design):
+    quick = unit(
+        "quick", 50, 90, up=(30, 1), minimum_on_mw=20, start_limit_mw=20, quick_start=True, initial_hours=-9
+    )
+    results = day([quick, PEAK], [100] * 2, design, needs=(30, 0))
+    assert column(results.agents, "reserve_up_mw", agent="quick") == approx([30, 30])
 
 
 def test_a_quick_unit_that_is_off_delivers_its_reserve():

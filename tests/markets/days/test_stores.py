@@ -42,6 +42,21 @@ def test_a_full_reservoir_spills_only_what_it_cannot_use():
     assert of_store(results, "stored_mwh") == approx([100, 100])
 
 
+@pytest.mark.parametrize("design", ["sequential", "cooptimized-areas"])
+def test_a_reservoir_that_balancing_draws_on_spills_less(design):
+    lake = {"power_mw": 20, "charge_mw": 0, "energy_mwh": 40, "initial_share": 1, "end_share": 0}
+    results = day(
+        lake | {"reserve_up_mw": 10},
+        [100] * 5,
+        design,
+        storage_inflow={"store": [30] * 3 + [0, 0]},
+        required_up={"N": [10] * 3 + [0, 0]},
+        load_actual={"n": [110] * 3 + [100, 100]},
+    )
+    assert of_store(results, "output_mw") == approx([20] * 5)
+    assert of_store(results, "stored_mwh") == approx([40, 40, 40, 20, 0])
+
+
 def test_a_cycle_chooses_its_first_level_and_pays_its_losses():
     results = day({"cyclic": True, "initial_share": 0, "loss_per_hour": 0.5}, [110, 20])
     assert of_store(results, "output_mw") == approx([10, -20])

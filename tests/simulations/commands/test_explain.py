@@ -96,6 +96,27 @@ def test_the_room_for_reserve_has_a_shadow_price():
     assert shadows(found, "reserve")["S", "up reserve requirement"] == 7
 
 
+@pytest.mark.parametrize("line", [{}, {"loss_share": 0.02}, {"kind": "ac", "reactance_pu": 0.1}])
+@pytest.mark.parametrize("price", [22, 40])
+def test_a_line_that_energy_shares_with_reserve_is_worth_what_a_wider_one_saves(price, line):
+    def case(forward=10, backward=10):
+        units = [
+            unit(bus, 300, own, bus=bus, up=(80, r), down=(80, r))
+            for bus, own, r in (("n", 20, 1), ("s", price, 11))
+        ]
+        link = {"capacity_mw": forward, "reverse_capacity_mw": backward, **line}
+        return two_buses(units, 100, 100, link=link, settings=requirements(N=(0, 0), S=(40, 40)))
+
+    def cost(**capacity):
+        return run(case(**capacity), "cooptimized-areas", hours=1).hours[["energy", "reserve"]].sum(axis=None)
+
+    found = shadows(explain(case(), "cooptimized-areas"), "day-ahead")
+    listed = [
+        sum(own for (_, text), own in found.items() if text.endswith(way)) for way in ("n to s", "s to n")
+    ]
+    assert listed == pytest.approx([cost() - cost(forward=11), cost() - cost(backward=11)], abs=1e-5)
+
+
 def test_no_agent_sets_the_price_of_a_shortfall():
     found = explain(two_buses(NORTH_SOUTH, 20, 400, link={"capacity_mw": 40}))
     assert prices(found) == {"N": (10, ["cheap"]), "S": (1000, [])}

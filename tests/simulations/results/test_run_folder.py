@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from processes import contents
 
-from tieline.simulations import InputError, TielineWarning, load_results, load_sweep, run
+from tieline.simulations import InputError, TielineWarning, load_case, load_results, load_sweep, run
 from tieline.simulations.results import folder as folders
 
 STORED = Path(__file__).parents[2] / "stored" / "run-format-1"
@@ -119,3 +119,17 @@ def test_other_versions_never_mix_in_one_folder(tmp_path, monkeypatch):
     folders.write_manifest(tmp_path, {**manifest, "complete": True})
     with pytest.warns(TielineWarning, match="other versions of highspy"), folders.claim(tmp_path, **job):
         pass
+
+
+def test_a_job_that_the_first_release_finished_is_reported_again_and_no_other(tmp_path):
+    folder = shutil.copytree(STORED.with_name("bundled-run-format-1"), tmp_path / "run")
+    stored = load_results(folder).hours
+    pd.testing.assert_frame_equal(run("two-area", "sequential", hours=2, out=folder).hours, stored)
+    assert (folder / "report.html").exists()
+    case = load_case("two-area")
+    for other in (
+        case.with_settings({"activation": "imbalance"}),
+        case.with_assets(case.assets[0].replace(start_cost=1)),
+    ):
+        with pytest.raises(InputError, match="holds a different run"):
+            run(other, "sequential", hours=2, out=folder)

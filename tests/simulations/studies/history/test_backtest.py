@@ -129,6 +129,6 @@ def test_the_merit_order_leaves_out_a_store_and_its_series():
     store = Storage(name="store", bus="n", power_mw=10, energy_mwh=40, reserve_up_mw=5)
     series = {"price_actual": {"n": [40]}, "reserve_up_price": {"store": [2]}}
     case = one_bus([unit("g", 200, 30), store], [100], **series).with_settings(
-        {"stored_energy_price.store": 9}
+        {"market.stored_energy_price.store": 9}
     )
     assert backtest(case).hourly["merit_order"].item() == pytest.approx(30)
