@@ -51,7 +51,7 @@ def two_buses(assets, north_mw, south_mw, *, link, settings=None, **series):
     """Buses `n` and `s`, in areas N and S, with an HVDC link from the first to the second."""
     network = Network(
         [Bus(name="n", area="N", load_mw=north_mw), Bus(name="s", area="S", load_mw=south_mw)],
-        [Line(name="link", from_bus="n", to_bus="s", kind="hvdc", **link)],
+        [Line(name="link", from_bus="n", to_bus="s", **{"kind": "hvdc", **link})],
     )
     return _case(network, assets, {"market.reserve_share": 0.0} | (settings or {}), series)
 

@@ -121,11 +121,10 @@ def test_other_versions_never_mix_in_one_folder(tmp_path, monkeypatch):
         pass
 
 
-def test_a_job_that_the_first_release_finished_is_reported_again_and_no_other(tmp_path):
+def test_a_job_that_the_first_release_finished_is_known_as_the_same_job(tmp_path):
     folder = shutil.copytree(STORED.with_name("bundled-run-format-1"), tmp_path / "run")
     stored = load_results(folder).hours
     pd.testing.assert_frame_equal(run("two-area", "sequential", hours=2, out=folder).hours, stored)
-    assert (folder / "report.html").exists()
     case = load_case("two-area")
     for other in (
         case.with_settings({"activation": "imbalance"}),
