@@ -124,7 +124,8 @@ def test_other_versions_never_mix_in_one_folder(tmp_path, monkeypatch):
 def test_a_job_that_the_first_release_finished_is_known_as_the_same_job(tmp_path):
     folder = shutil.copytree(STORED.with_name("bundled-run-format-1"), tmp_path / "run")
     stored = load_results(folder).hours
-    pd.testing.assert_frame_equal(run("two-area", "sequential", hours=2, out=folder).hours, stored)
+    with pytest.warns(TielineWarning, match="computed earlier, with other versions"):
+        pd.testing.assert_frame_equal(run("two-area", "sequential", hours=2, out=folder).hours, stored)
     case = load_case("two-area")
     for other in (
         case.with_settings({"activation": "imbalance"}),
