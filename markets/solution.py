@@ -77,9 +77,8 @@ class Solution(Answer):
         network = self.data.market.network
         need, export = self.dual("area_requirement").reshape(-1, 2), self.dual("export_limit").reshape(-1, 2)
         in_transit = self.model.rules.reserve_transit
-        if (
-            np.count_nonzero(export) and not in_transit
-        ):  # An area that holds nothing has no provider to pay more.
+        if np.count_nonzero(export) and not in_transit:
+            # An area that holds nothing has no provider to pay more.
             export = export * ((awards @ network.in_area[self.data.offers.fleet.bus]).T > 1e-9)
         forgone = export if self.model.shares_reserve else need + export
         up, down = self.value("exchange_up").reshape(-1, 2), self.value("exchange_down").reshape(-1, 2)

@@ -134,11 +134,17 @@ class _Times:
         elif self.stamps.length is None:
             steps.tell_of_change(self.table, positions, lengths)
         whole = Timeline(
-            positions, starts, lengths, 0, self.zone, self.is_numbered, is_held, self.stamps.clock_name
+            positions,
+            starts,
+            lengths,
+            origin=0,
+            zone=self.zone,
+            is_numbered=self.is_numbered,
+            is_held=is_held,
+            clock_name=self.stamps.clock_name,
+            has_offsets_only=self.has_offsets_only,
         )
-        return self._checked(
-            _within_range(self.table, replace(whole, has_offsets_only=self.has_offsets_only))
-        )
+        return self._checked(_within_range(self.table, whole))
 
     def _date_by_first_days(self, usual: int) -> None:
         """Weeks and months may be dated by their last day."""

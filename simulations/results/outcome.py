@@ -35,7 +35,7 @@ class Outcome:
     settlement: Settlement
     shortfalls: tuple[Shortfall, ...]
     stored_mwh: dict[int, tuple[float, ...]]
-    """By the index of each store, its level before and after, and what an idle hour would leave."""
+    """By the index of each store, its `StorageAgent.levels`."""
 
     @cached_property
     def ledger(self) -> Ledger:
